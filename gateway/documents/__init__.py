@@ -1,0 +1,1 @@
+"""Files that people write: their encodings, their YAML, and errors that point at a line."""

@@ -1,0 +1,169 @@
+"""YAML as dicts and lists that remember the line of every entry.
+
+The tree is built from the parser's events, not by PyYAML's constructor, which keeps the last of two equal keys,
+reads `off` as a boolean and `010` as eight, and recurses without bound.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gateway.documents.errors import DocumentError, Place
+from gateway.documents.text import read_text
+
+MAX_DEPTH = 40
+MAX_NODES = 500_000
+_NULLS = ("", "~", "null", "Null", "NULL")
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+_PREFIXED = re.compile(r"[-+]?0([xX][0-9a-fA-F]{1,32}|[bB][01]{1,64})")
+_DECIMAL = re.compile(r"[-+]?([0-9]{1,30}\.[0-9]*|\.[0-9]+|[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
+_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
+
+
+class Branch(dict[Any, Any]):
+    def __init__(self, place: Place) -> None:
+        super().__init__()
+        self.place = place
+        self.places: dict[Any, Place] = {}
+
+    def put(self, key: Any, value: Any, place: Place) -> None:
+        self[key] = value
+        self.places[key] = place
+
+    def place_of(self, key: Any) -> Place:
+        return self.places.get(key, self.place)
+
+    def adopt(self, other: Branch, keys: Iterable[Any] | None = None) -> Branch:
+        for key in other if keys is None else keys:
+            self.put(key, other[key], other.place_of(key))
+        return self
+
+
+class Items(list[Any]):
+    def __init__(self, place: Place) -> None:
+        super().__init__()
+        self.place = place
+        self.places: list[Place] = []
+
+    def put(self, value: Any, place: Place) -> None:
+        self.append(value)
+        self.places.append(place)
+
+
+def typed_scalar(text: str) -> bool | int | float | str:
+    """What an unquoted word means where no field says which type it wants."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _PREFIXED.fullmatch(text):
+        return int(text, 0)
+    return float(text) if _DECIMAL.fullmatch(text) else text
+
+
+def locate(tree: Any, path: Iterable[Any]) -> Place:
+    """The place of the deepest entry along the path that exists."""
+    place: Place = tree.place
+    for step in path:
+        is_key = isinstance(tree, Branch) and step in tree.places
+        if is_key or (isinstance(tree, Items) and isinstance(step, int) and step < len(tree)):
+            place, tree = tree.places[step], tree[step]
+    return place
+
+
+def read_yaml(path: Path, scalar: Callable[[str], Any] = typed_scalar) -> Branch:
+    """`scalar` gives unquoted words their meaning; `str` leaves that to the model's fields."""
+    # No-break spaces come with examples that were copied from a web page.
+    text = _INDENT.sub(lambda indent: " " * len(indent[0]), read_text(path))
+    events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    try:
+        return _Builder(str(path), events, scalar).document()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = mark.line + 1 if mark else 1
+        tabbed = "\t" in "".join(text.split("\n")[line - 1 : line])
+        remedy = "indent with spaces, not tabs" if tabbed else "check the indentation, brackets and quotes up to here"
+        raise DocumentError.at(Place(str(path), line), "", f"not valid YAML ({error.problem}); {remedy}") from None
+    except (yaml.YAMLError, UnicodeError):
+        control = re.search(r"[^\t\n\x20-\x7e\xa0-\ufffd\U00010000-\U0010ffff]", text)
+        place = Place(str(path), text.count("\n", 0, control.start()) + 1 if control else None)
+        raise DocumentError.at(place, "", "holds a control character; remove it") from None
+
+
+class _Builder:
+    def __init__(self, file: str, events: Iterator[yaml.Event], scalar: Callable[[str], Any]) -> None:
+        self._file, self._events, self._scalar = file, events, scalar
+        self._anchors: dict[str, tuple[Any, int, int]] = {}
+        self._nodes = 0
+        self._deepest = 0
+
+    def document(self) -> Branch:
+        roots: list[Any] = []
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent) and (root := self._node(event, 0)) is not None:
+                if roots:
+                    raise DocumentError.at(self._place(event), "", "a second document begins here; remove the '---'")
+                roots.append(root)
+        if not roots or not isinstance(roots[0], Branch):
+            raise DocumentError.at(Place(self._file, 1), "", "holds no settings; write lines of 'key: value'")
+        return roots[0]
+
+    def _place(self, event: yaml.Event) -> Place:
+        return Place(self._file, event.start_mark.line + 1 if event.start_mark else None)
+
+    def _node(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                problem = "refers to an anchor that is not complete before it; define it first, or quote the text"
+                raise DocumentError.at(self._place(event), "", problem)
+            value, size, height = self._anchors[event.anchor]
+            self._count(event, size, depth + height)
+            return value
+        before, deepest, self._deepest = self._nodes, self._deepest, depth
+        self._count(event, 1 + len(getattr(event, "value", "")) // 64, depth)
+        if isinstance(event, yaml.ScalarEvent):
+            plain = not event.style and not event.tag
+            value = event.value if not plain else None if event.value in _NULLS else self._scalar(event.value)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = Items(self._place(event))
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                value.put(self._node(item, depth + 1), self._place(item))
+        else:
+            value = self._mapping(self._place(event), depth)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._nodes - before, self._deepest - depth
+        self._deepest = max(deepest, self._deepest)
+        return value
+
+    def _count(self, event: yaml.Event, nodes: int, depth: int) -> None:
+        self._nodes += nodes
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise DocumentError.at(self._place(event), "", f"is nested more than {MAX_DEPTH} deep; flatten it")
+        if self._nodes > MAX_NODES:
+            problem = f"grows past {MAX_NODES} entries, counting aliases; use fewer of them"
+            raise DocumentError.at(self._place(event), "", problem)
+
+    def _mapping(self, place: Place, depth: int) -> Branch:
+        branch, inherited = Branch(place), Branch(place)
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            key, place = self._node(event, depth + 1), self._place(event)
+            value = self._node(next(self._events), depth + 1)
+            if isinstance(key, Branch | Items):
+                raise DocumentError.at(place, "", "a key must be a plain word; quote text that holds brackets")
+            if key in branch:
+                problem = f"is given twice (first on line {branch.places[key].line}); keep one"
+                raise DocumentError.at(place, str(key), problem)
+            if key != "<<":
+                branch.put(key, value, place)
+                continue
+            for base in value if isinstance(value, Items) else [value]:
+                if not isinstance(base, Branch):
+                    raise DocumentError.at(place, "<<", "can only merge a mapping; point it at one")
+                inherited.adopt(base, [name for name in base if name not in inherited])
+        return branch.adopt(inherited, [name for name in inherited if name not in branch])

@@ -1,0 +1,25 @@
+"""How a transaction can end without data."""
+
+
+class ModbusError(Exception):
+    pass
+
+
+class RefusedError(ModbusError):
+    """The device answered with an exception. `Profile.exception(code)` says what it means by it."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(f"exception {code}")
+        self.code = code
+
+
+class NoReplyError(ModbusError):
+    """The request may have been carried out, and no usable reply came."""
+
+
+class DamagedReplyError(NoReplyError):
+    """Bytes came, but not the reply: a bad checksum, another unit or function, the wrong length."""
+
+
+class NotSentError(ModbusError):
+    """Nothing went out, so the device has certainly not acted."""

@@ -1,0 +1,82 @@
+"""Requests that know their own reply (Modbus Application Protocol 1.1b3, section 6)."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+EXCEPTION_FLAG = 0x80
+
+
+class Table(StrEnum):
+    COIL = "coil"
+    DISCRETE = "discrete"
+    INPUT = "input"
+    HOLDING = "holding"
+
+    @property
+    def holds_bits(self) -> bool:
+        return self in (Table.COIL, Table.DISCRETE)
+
+
+READ_FUNCTION = {Table.COIL: 1, Table.DISCRETE: 2, Table.HOLDING: 3, Table.INPUT: 4}
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """The reply's PDU must begin with `reply_head`, and go on with exactly `data_length` bytes of data."""
+
+    pdu: bytes
+    reply_head: bytes
+    data_length: int = 0
+    is_write: bool = False
+
+    @property
+    def function(self) -> int:
+        return self.pdu[0]
+
+    @property
+    def reply_length(self) -> int:
+        return len(self.reply_head) + self.data_length
+
+    def is_answered_by(self, pdu: bytes) -> bool:
+        if len(pdu) == 2 and pdu[0] == self.function | EXCEPTION_FLAG:
+            return True
+        return len(pdu) == self.reply_length and pdu.startswith(self.reply_head)
+
+
+def read(table: Table, address: int, count: int) -> Request:
+    function = READ_FUNCTION[table]
+    length = (count + 7) // 8 if table.holds_bits else 2 * count
+    return Request(struct.pack(">BHH", function, address, count), bytes([function, length]), length)
+
+
+def write(function: int, address: int, values: Sequence[int]) -> Request:
+    count = len(values)
+    if function == 5:
+        pdu = struct.pack(">BHH", 5, address, 0xFF00 if values[0] else 0)
+    elif function == 6:
+        pdu = struct.pack(">BHH", 6, address, values[0])
+    elif function == 15:
+        packed = sum(bool(value) << i for i, value in enumerate(values)).to_bytes((count + 7) // 8, "little")
+        pdu = struct.pack(">BHHB", 15, address, count, len(packed)) + packed
+    else:
+        pdu = struct.pack(f">BHHB{count}H", 16, address, count, 2 * count, *values)
+    return Request(pdu, pdu[:5], is_write=True)
+
+
+def read_file_record(file: int, record: int, count: int) -> Request:
+    pdu = struct.pack(">BBBHHH", 20, 7, 6, file, record, count)
+    return Request(pdu, bytes([20, 2 * count + 2, 2 * count + 1, 6]), 2 * count)
+
+
+def loopback() -> Request:
+    """Diagnostics, sub-function 0: the device sends the request back, and touches none of its data."""
+    pdu = struct.pack(">BHH", 8, 0, 0xA537)
+    return Request(pdu, pdu)
+
+
+def words_of(data: bytes) -> tuple[int, ...]:
+    return struct.unpack(f">{len(data) // 2}H", data)

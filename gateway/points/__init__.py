@@ -1,0 +1,1 @@
+"""Words to values: types, sentinels, scaling, derived points and quality."""

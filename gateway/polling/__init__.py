@@ -1,0 +1,1 @@
+"""One line, many devices: what to read, when, and who is answering."""

@@ -1,0 +1,1 @@
+"""Devices as data: the profile format, its loader, and the shipped profiles."""

@@ -1,0 +1,102 @@
+"""Mistakes in a profile that show only when its parts are put together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from gateway.documents.errors import DocumentError, Mistake, suggest
+from gateway.documents.tree import Branch, locate
+from gateway.profiles.command import CLOCK_NAMES, Command
+from gateway.profiles.point import BUILT_FROM_WORDS, Group, Point
+from gateway.profiles.profile import Header, Profile
+
+
+def check_names(header: Header, header_tree: Branch, points: Mapping[str, Point], entries: Branch) -> None:
+    identity, summary = header.identity, header.summary
+    named = {
+        "identity": {identity.model, identity.serial_number, identity.firmware}
+        | (identity.matches.names if identity.matches else set()),
+        "summary": {*summary.points, *(summary.active.names if summary.active else ())} if summary else set(),
+    }
+    mistakes = [
+        Mistake(header_tree.place_of(key), key, _no_such_point(name, points))
+        for key, names in named.items()
+        for name in sorted(filter(None, names))
+        if name not in points
+    ]
+    for name in summary.points if summary else ():
+        if name in points and points[name].group is not Group.STATUS:
+            mistakes.append(Mistake(header_tree.place_of("summary"), "summary", f"'{name}' must be in group status"))
+    for point in points.values():
+        for key, expression in (("value", point.value), ("valid", point.valid), ("read_if", point.read_if)):
+            reading = None if point.is_derived or key == "read_if" else "w" if point.type in BUILT_FROM_WORDS else "raw"
+            for name in sorted(expression.names - {reading} if expression else ()):
+                if name not in points:
+                    place = locate(entries, (point.name, key))
+                    mistakes.append(Mistake(place, f"points.{point.name}.{key}", _no_such_point(name, points)))
+    if not any(not point.is_derived for point in points.values()):
+        mistakes.append(Mistake(header_tree.place, "points", "the profile has nothing to read; add a point"))
+    if mistakes:
+        raise DocumentError(*mistakes)
+
+
+def check_content(profile: Profile, content: Mapping[str, Branch]) -> None:
+    mistakes = [
+        Mistake(content["points"].place_of(point.name), f"points.{point.name}", problem)
+        for point in profile.points.values()
+        for problem in _placement_problems(profile, point)
+    ]
+    mistakes += [
+        Mistake(content["commands"].place_of(command.name), f"commands.{command.name}", problem)
+        for command in profile.commands.values()
+        for problem in _command_problems(profile, command)
+    ]
+    if mistakes:
+        raise DocumentError(*mistakes)
+
+
+def _no_such_point(name: str, points: Mapping[str, Point]) -> str:
+    if name in ("raw", "w"):
+        return (
+            f"'{name}' means nothing here; 'w' is for types words, datetime and date, 'raw' for other addressed points"
+        )
+    return f"no point is called '{name}'; {suggest(name, points)}"
+
+
+def _placement_problems(profile: Profile, point: Point) -> Iterator[str]:
+    if point.address is None or point.table is None:
+        return
+    module, first, last = profile.modules[point.unit_offset], point.address, point.address + point.length - 1
+    touched = [(low, high) for low, high in module.readable[point.table] if low <= last and first <= high]
+    if touched and not any(low <= first and last <= high for low, high in touched):
+        yield f"addresses {first} to {last} cross the end of a readable span; correct the address or the span"
+    if any(low <= last and first <= high for low, high in module.never_read[point.table]):
+        yield "lies in a 'never_read' span; remove the point or narrow the span"
+    if not point.in_bit_table and point.length > profile.header.link.max_registers:
+        yield "is longer than 'link.max_registers'; shorten it or raise the limit"
+
+
+def _command_problems(profile: Profile, command: Command) -> Iterator[str]:
+    passwords = profile.header.passwords.keys()
+    own = command.variables | command.args.keys()
+    known = profile.points.keys() | own | CLOCK_NAMES
+    for name in sorted(own & (profile.points.keys() | passwords | CLOCK_NAMES)):
+        yield f"the variable or argument '{name}' has the name of a point or password; rename it"
+    for name in sorted((command.checked_names() | command.confirmed_names()) - known):
+        shown = f"'{name}' is a secret; use it only in the values of a write"
+        yield shown if name in passwords else f"no point or variable is called '{name}'; {suggest(name, known)}"
+    for name in sorted(command.written_names() - known - passwords):
+        yield f"no point, variable or password is called '{name}'; {suggest(name, known | passwords)}"
+    if command.moves == "close" and not {"tripped", "breaker_position"} <= profile.points.keys():
+        yield "closing is checked against the points 'tripped' and 'breaker_position'; add both to the profile"
+    if not any(step.write and not step.write.prepares for step in command.steps):
+        yield "has no write with an effect; add one, or remove 'prepares' from the last"
+    flags = [point for point in profile.points.values() if point.clears_on_read]
+    for step in (*command.steps, *command.cleanup):
+        if (access := step.write or step.read or step.wait) and access.unit_offset not in profile.modules:
+            yield f"unit_offset {access.unit_offset} is no module; declare it under 'modules'"
+        if (read := step.read or step.wait) and read.address is not None:
+            for flag in flags:
+                here = (flag.unit_offset, flag.table) == (read.unit_offset, read.table)
+                if here and read.address - flag.length < (flag.address or 0) < read.address + read.count:
+                    yield f"a step's read would clear '{flag.name}' unseen; name the point in an expression instead"

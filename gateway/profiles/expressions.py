@@ -1,0 +1,229 @@
+"""Expressions in profiles: a small part of Python's syntax, turned into closures and never given to `eval`.
+
+Logic is three-valued, with None for unknown.
+"""
+
+from __future__ import annotations
+
+import ast
+import operator
+import warnings
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from pydantic_core import core_schema
+
+from gateway.documents.errors import suggest
+from gateway.profiles.functions import FUNCTIONS, SKIP_UNKNOWN_ARGUMENTS, exact, plain, small
+
+Lookup = Callable[[str], Any]
+_Step = Callable[[Lookup], Any]
+
+NOW = "@now"  # looked up by `seconds_ahead`: the gateway's time, in seconds since the epoch
+MAX_LENGTH = 4000
+MAX_DEPTH = 60
+_LIMIT = 1 << 256
+_WORDS = {"true": True, "false": False, "null": None}
+_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: lambda a, b: Decimal(a) / b,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: lambda a, b: (a if b >= 0 else Decimal(a)) ** small(b),
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.LShift: lambda a, b: a << small(b),
+    ast.RShift: operator.rshift,
+}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.In: lambda a, b: a in b,
+    ast.NotIn: lambda a, b: a not in b,
+}
+_UNARY: dict[type, Callable[[Any], Any]] = {ast.Not: operator.not_, ast.USub: operator.neg, ast.UAdd: operator.pos}
+
+
+class Expression:
+    """Call it with a function that gives the value of a name."""
+
+    __slots__ = ("_run", "_tree", "names", "text", "uses_clock")
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"the expression is longer than {MAX_LENGTH} characters; split it over hidden points")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self._tree = ast.parse(text.replace("\n", " ").strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise ValueError(f"'{text[:80]}' is not an expression; check its brackets, quotes and operators") from None
+        compiler = _Compiler()
+        self._run = compiler.compile(self._tree, 0)
+        self.text = text
+        self.names = frozenset(compiler.names - {NOW})
+        self.uses_clock = NOW in compiler.names
+
+    def __call__(self, lookup: Lookup) -> Any:
+        return plain(self._run(lookup))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expression) and self.text == other.text
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"
+
+    def results(self) -> Iterator[Any]:
+        """What it can give: a constant, a type (`float` for any number), or the `ast.Name` of another value."""
+        return _results(self._tree)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(_from_file)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, *_: Any) -> dict[str, Any]:
+        return {"type": ["string", "number", "boolean"]}
+
+
+parse = lru_cache(maxsize=4096)(Expression)
+
+
+def _from_file(value: Any) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    if not isinstance(value, str | int | float):
+        raise ValueError("must be an expression; quote it if it holds a comma or begins with a bracket")
+    return parse(str(value))
+
+
+def _applied(function: Callable[..., Any], operands: list[_Step], skip_unknown: bool = False) -> _Step:
+    def run(lookup: Lookup) -> Any:
+        values = [operand(lookup) for operand in operands]
+        if None in values:
+            if not skip_unknown:
+                return None
+            values = [value for value in values if value is not None]
+        try:
+            return function(*values)
+        except (ArithmeticError, LookupError, TypeError, ValueError, AttributeError):
+            return None
+
+    return run
+
+
+def _arithmetic(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def run(a: Any, b: Any) -> Any:
+        result = function(exact(a), exact(b))
+        return result if abs(result) < _LIMIT else None
+
+    return run
+
+
+def _chain(tests: list[Callable[[Any, Any], Any]]) -> Callable[..., bool]:
+    return lambda *values: all(test(plain(values[i]), plain(values[i + 1])) for i, test in enumerate(tests))
+
+
+def _logic(decisive: bool, operands: list[_Step]) -> _Step:
+    def run(lookup: Lookup) -> bool | None:
+        result: bool | None = not decisive
+        for operand in operands:
+            value = operand(lookup)
+            if value is None:
+                result = None
+            elif bool(value) is decisive:
+                return decisive
+        return result
+
+    return run
+
+
+class _Compiler:
+    def __init__(self) -> None:
+        self.names: set[str] = set()
+
+    def compile(self, node: ast.expr, depth: int) -> _Step:
+        if depth > MAX_DEPTH:
+            raise ValueError("the expression is nested too deeply; split it over hidden points")
+
+        def steps(*nodes: ast.expr) -> list[_Step]:
+            return [self.compile(child, depth + 1) for child in nodes]
+
+        match node:
+            case ast.Constant(value=None | str() as constant):
+                return lambda _: constant
+            case ast.Constant(value=int() | float() as number) if abs(number) < _LIMIT:
+                return lambda _: number
+            case ast.Name(id=word) if word in _WORDS:
+                return lambda _: _WORDS[word]
+            case ast.Name(id=name):
+                self.names.add(name)
+                return lambda lookup: lookup(name)
+            case ast.List(elts=items) | ast.Tuple(elts=items):
+                elements = steps(*items)
+                return lambda lookup: [element(lookup) for element in elements]
+            case ast.Subscript(value=sequence, slice=index):
+                return _applied(operator.getitem, steps(sequence, index))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
+                return _applied(_arithmetic(_ARITHMETIC[type(op)]), steps(left, right))
+            case ast.UnaryOp(op=unary, operand=operand) if type(unary) in _UNARY:
+                return _applied(_UNARY[type(unary)], steps(operand))
+            case ast.BoolOp(op=logic, values=values):
+                return _logic(isinstance(logic, ast.Or), steps(*values))
+            case ast.Compare(
+                left=left,
+                ops=[ast.Is() | ast.IsNot() as test],
+                comparators=[ast.Name(id="null") | ast.Constant(value=None)],
+            ):
+                [subject], wanted = steps(left), isinstance(test, ast.Is)
+                return lambda lookup: (subject(lookup) is None) is wanted
+            case ast.Compare(left=left, ops=ops, comparators=rest) if all(type(op) in _COMPARISONS for op in ops):
+                return _applied(_chain([_COMPARISONS[type(op)] for op in ops]), steps(left, *rest))
+            case ast.IfExp(test=condition, body=body, orelse=otherwise):
+                ask, yes, no = steps(condition, body, otherwise)
+                return lambda lookup: None if (answer := ask(lookup)) is None else (yes if answer else no)(lookup)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._call(name, steps(*arguments))
+        raise ValueError(f"{type(node).__name__} is not allowed in an expression; see the profile reference")
+
+    def _call(self, name: str, arguments: list[_Step]) -> _Step:
+        if name not in FUNCTIONS:
+            raise ValueError(f"there is no function '{name}'; {suggest(name, FUNCTIONS)}")
+        function, fewest, most = FUNCTIONS[name]
+        if not fewest <= len(arguments) <= most:
+            raise ValueError(f"'{name}' takes from {fewest} to {most} arguments, not {len(arguments)}")
+        if name == "seconds_ahead":
+            self.names.add(NOW)
+            arguments.append(lambda lookup: lookup(NOW))
+        return _applied(function, arguments, name in SKIP_UNKNOWN_ARGUMENTS)
+
+
+def _results(node: ast.expr) -> Iterator[Any]:
+    match node:
+        case ast.Constant(value=constant):
+            yield constant
+        case ast.Name(id=name):
+            yield _WORDS.get(name, node)
+        case ast.IfExp(body=body, orelse=otherwise):
+            yield from _results(body)
+            yield from _results(otherwise)
+        case ast.Subscript(value=ast.List(elts=choices)) | ast.Call(func=ast.Name(id="first"), args=choices):
+            for choice in choices:
+                yield from _results(choice)
+        case ast.BoolOp() | ast.Compare() | ast.UnaryOp(op=ast.Not()) | ast.Call(func=ast.Name(id="bit")):
+            yield bool
+        case ast.Call(func=ast.Name(id="text" | "pad" | "upper" | "lower")):
+            yield str
+        case _:
+            yield float
