@@ -1,0 +1,182 @@
+"""`relay-gateway profiles`: the shipped profiles, or what one profile holds."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gateway.cli.failure import Failure
+from gateway.documents.tree import typed_scalar
+from gateway.profiles.loader import ProfileChoiceError, ProfileLibrary, load_profile, shipped_names
+from gateway.profiles.point import Group, Kind, Point
+from gateway.profiles.profile import Option, Profile
+
+_UNLIMITED = 100_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a shipped profile, or the path of your own")
+    parser.add_argument("--json", action="store_true", help="print JSON in place of tables")
+    parser.add_argument(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="set an option of the profile; repeatable"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.name is None:
+        if arguments.option:
+            raise Failure("--option belongs to one profile; give its NAME", 2)
+        _list_profiles(arguments.json)
+        return 0
+    try:
+        profile = load_profile(arguments.name, dict(map(_option, arguments.option)))
+    except ProfileChoiceError as error:
+        raise Failure(str(error), 2) from None
+    if arguments.json:
+        _print_json([_point_facts(point) for point in profile.published])
+    else:
+        _show_profile(profile)
+    return 0
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise Failure(f"--option takes KEY=VALUE, not '{text}'", 2)
+    return key.strip(), typed_scalar(value.strip())
+
+
+def _list_profiles(as_json: bool) -> None:
+    library = ProfileLibrary()
+    facts = [_profile_facts(name, library.load(name, {}, Path())) for name in shipped_names()]
+    if as_json:
+        _print_json(facts)
+        return
+    keys = ("name", "manufacturer", "model", "points", "manual")
+    _print_table("Profiles", [key.title() for key in keys], [[each[key] for key in keys] for each in facts])
+    print("\n'relay-gateway profiles NAME' lists the points, options, commands and logs of one.")
+
+
+def _profile_facts(name: str, profile: Profile) -> dict[str, Any]:
+    about = profile.header.model_dump(include={"manufacturer", "model", "description", "manual"})
+    return {"name": name, **about, "points": len(profile.published)}
+
+
+def _point_facts(point: Point) -> dict[str, Any]:
+    return {
+        "name": point.name,
+        "group": point.group,
+        "unit": point.unit,
+        "unit_offset": point.unit_offset,
+        "table": point.table,
+        "address": point.address,
+        "count": point.length,
+        "bit": point.bit,
+        "register": point.manual_number,
+        "description": point.description,
+        "kind": point.kind,
+    }
+
+
+def _print_json(objects: list[dict[str, Any]]) -> None:
+    print("[" + ",".join(f"\n  {json.dumps(each)}" for each in objects) + "\n]")
+
+
+def _show_profile(profile: Profile) -> None:
+    header = profile.header
+    device = f"{header.manufacturer} {header.model}".strip()
+    for line in (f"{header.name}: {device}" if device else header.name, header.description):
+        if line:
+            print(_printable(line))
+    manual = f"; manual {header.manual}" if header.manual else ""
+    print(_printable(f"{len(profile.published)} points{manual}"))
+    print("Register is the number in the manual. Address is the one on the wire.")
+    for group in Group:
+        _print_table(
+            f"Group {group}",
+            ("Point", "Unit", "Module", "Table", "Register", "Address", "Type", "Kind", "Description"),
+            [_point_row(point, len(profile.modules) > 1) for point in profile.published if point.group is group],
+        )
+    _print_table(
+        "Options",
+        ("Option", "Default", "Values", "Description"),
+        [(name, option.default, _allowed(option), option.description) for name, option in header.options.items()],
+    )
+    _print_table(
+        "Commands",
+        ("Command", "Arguments", "Description"),
+        [(name, ", ".join(command.args), command.description) for name, command in profile.commands.items()],
+    )
+    _print_table(
+        "Logs",
+        ("Log", "Description"),
+        [(name, getattr(log, "description", "")) for name, log in profile.logs.items()],
+    )
+
+
+def _point_row(point: Point, with_module: bool) -> Sequence[object]:
+    return (
+        point.name,
+        point.unit,
+        f"+{point.unit_offset}" if with_module and not point.is_derived else None,
+        point.table,
+        point.manual_number,
+        point.address,
+        _layout(point),
+        None if point.kind is Kind.LEVEL else point.kind,
+        point.description,
+    )
+
+
+def _layout(point: Point) -> str:
+    if point.is_derived:
+        return "derived"
+    if point.in_bit_table:
+        return "bit"
+    if point.bit is not None:
+        return f"bit {point.bit}"
+    if point.bits:
+        return f"bits {point.bits[0]}-{point.bits[1]}"
+    return f"{point.type}({point.count})" if point.count else point.type
+
+
+def _allowed(option: Option) -> str:
+    if option.choices or isinstance(option.default, bool):
+        return ", ".join(map(_printable, option.choices or (True, False)))
+    limits = (("from", option.min), ("to", option.max))
+    return " ".join(f"{word} {limit:.15g}" for word, limit in limits if limit is not None)
+
+
+def _printable(value: object) -> str:
+    text = "" if value is None else str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Empty columns are left out, and only the last one wraps."""
+    from rich.cells import cell_len
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    columns = [(heading, [_printable(row[i]) for row in rows]) for i, heading in enumerate(headings)]
+    columns = [(heading, cells) for heading, cells in columns if any(cells)]
+    if not columns:
+        return
+    table = Table(*(heading for heading, _ in columns), box=None, pad_edge=False)
+    for column in table.columns[:-1]:
+        column.no_wrap = True
+    table.columns[-1].overflow = "fold"
+    for row in zip(*(cells for _, cells in columns), strict=True):
+        table.add_row(*map(Text, row))
+    console = Console()
+    needed = sum(max(map(cell_len, [heading, *cells])) + 2 for heading, cells in columns[:-1]) + 20
+    if not sys.stdout.isatty() or console.width < needed:
+        console = Console(width=_UNLIMITED)
+    with console.capture() as capture:
+        console.print(Text(f"\n{title}", style="bold"), table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
