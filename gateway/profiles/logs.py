@@ -7,3 +7,9 @@ class Log(Section):
     """The loader sets `name`."""
 
     name: str = ""
+    description: str = ""
+    unit_offset: int = 0
+
+    @property
+    def needs_write(self) -> bool:
+        return False

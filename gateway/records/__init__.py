@@ -1,0 +1,1 @@
+"""Reading and decoding the logs that relays keep themselves."""
