@@ -1,0 +1,1 @@
+"""Relays that behave like the real ones, made from the same profiles that the gateway reads."""
