@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from gateway.modbus.requests import Table
+from gateway.profiles.command import Write
 from gateway.profiles.point import Kind
 from gateway.profiles.profile import Profile
 from gateway.simulator.encoding import Encoder
@@ -52,7 +53,8 @@ def layout_of(profile: Profile, shared_tables: tuple[tuple[Table, Table], ...]) 
             if (read := step.read or step.wait) and read.address is not None:
                 named[bank(read.unit_offset, read.table)].update(range(read.address, read.address + read.count))
             if write := step.write:
-                written[write.unit_offset, write.table].update(range(write.address, write.address + len(write.values)))
+                end = write.address + len(constant_words(write, profile))
+                written[write.unit_offset, write.table].update(range(write.address, end))
 
     readable: dict[Bank, list[Span]] = defaultdict(list)
     for offset, module in profile.modules.items():
@@ -63,6 +65,19 @@ def layout_of(profile: Profile, shared_tables: tuple[tuple[Table, Table], ...]) 
     offsets = frozenset({0, *profile.modules, *(offset for offset, _ in named)})
     writable = {where: _runs(known) for where, known in written.items()}
     return Layout(offsets, dict(readable), writable, dict(pairs), dict(flags), encoders)
+
+
+def constant_words(write: Write, profile: Profile) -> list[int | None]:
+    """What a step writes, with None for each word that depends on an argument, a password, the time or a read."""
+    words: list[int | None] = []
+    for expression in write.values:
+        result = expression(lambda name: "" if name in profile.header.passwords else None)
+        for word in result if isinstance(result, list) else [result]:
+            if expression.names or not isinstance(word, int):
+                words.append(None)
+            else:
+                words.append(int(word != 0) if write.table.holds_bits else word & 0xFFFF)
+    return words
 
 
 def _runs(addresses: Iterable[int]) -> list[Span]:

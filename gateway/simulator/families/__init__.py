@@ -7,6 +7,7 @@ from datetime import tzinfo
 from random import Random
 
 from gateway.profiles.profile import Profile
+from gateway.simulator.generic import GenericRelay
 from gateway.simulator.relay import Clock, SimulatedRelay, steady_clock
 
 _FAMILIES = {
@@ -23,7 +24,7 @@ def family_of(profile: Profile) -> type[SimulatedRelay]:
         if profile.name.startswith(prefixes):
             family: type[SimulatedRelay] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
             return family
-    return SimulatedRelay
+    return GenericRelay
 
 
 def simulate(

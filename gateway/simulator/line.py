@@ -1,0 +1,86 @@
+"""Relays on one RS-485 line, which carries one frame at a time and takes as long as a real one."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+
+from gateway.modbus.requests import EXCEPTION_FLAG
+from gateway.simulator.framing import FRAMERS, Frame, Framer
+from gateway.simulator.relay import SimulatedRelay
+
+Receive = Callable[[], Awaitable[bytes]]
+Send = Callable[[bytes], Awaitable[None]]
+
+_SHORTEST_SILENCE = 0.00175  # Modbus over Serial Line 1.02, section 2.5.1.1
+_PIECE = 32  # an adapter hands a long frame over in pieces
+_DEVICE_FAILURE = 4
+
+
+class Line:
+    """`relays` is by unit. `framing` is rtu, ascii or tcp. Without `paced`, replies come at once.
+
+    Raises ValueError if two relays would answer at one unit.
+    """
+
+    def __init__(
+        self, relays: Mapping[int, SimulatedRelay], *, baud: int = 19200, framing: str = "rtu", paced: bool = True
+    ) -> None:
+        self.relays, self.baud, self.framing, self.paced = dict(relays), baud, framing, paced
+        self.requests = 0
+        # Requests that waited for the silent interval. A real relay may miss one that is sent so soon.
+        self.short_silences = 0
+        self._framer = FRAMERS[framing]
+        self._character = self._framer.bits_per_character / baud
+        needed = max((relay.profile.header.link.silent_characters for relay in relays.values()), default=0)
+        self._silence = max(needed * self._character, _SHORTEST_SILENCE) if self._framer.needs_silence else 0.0
+        self._quiet_at = 0.0
+        self._in_use = asyncio.Lock()
+        self._modules: dict[int, tuple[SimulatedRelay, int]] = {}
+        for unit, relay in relays.items():
+            for offset in relay.layout.offsets:
+                if other := self._modules.get(unit + offset):
+                    raise ValueError(f"{other[0].profile.name} and {relay.profile.name} share unit {unit + offset}")
+                self._modules[unit + offset] = relay, offset
+
+    async def converse(self, receive: Receive, send: Send) -> None:
+        """Serves one client, until `receive` gives no bytes."""
+        framer, clock = self._framer(), asyncio.get_running_loop().time
+        listening_since = clock()
+        while data := await receive():
+            for request in framer.feed(data, clock() - listening_since):
+                async with self._in_use:
+                    self.requests += 1
+                    if self.paced:
+                        await self._transact(request, framer, send)
+                    elif pdu := self._answer(request):
+                        await send(framer.reply(request, pdu))
+            listening_since = clock()
+
+    async def _transact(self, request: Frame, framer: Framer, send: Send) -> None:
+        clock = asyncio.get_running_loop().time
+        began = clock()
+        self.short_silences += began < self._quiet_at
+        heard = max(began, self._quiet_at) + framer.characters(request.pdu) * self._character + self._silence
+        await asyncio.sleep(heard - clock())
+        if not (pdu := self._answer(request)):
+            return
+        frame, start = framer.reply(request, pdu), heard + self._modules[request.unit][0].turnaround
+        duration = framer.characters(pdu) * self._character
+        size = len(frame) if self.framing == "tcp" else _PIECE
+        for at in range(0, len(frame), size):
+            await asyncio.sleep(start + duration * min(1, (at + size) / len(frame)) - clock())
+            self._quiet_at = clock() + self._silence
+            await send(frame[at : at + size])
+
+    def _answer(self, request: Frame) -> bytes | None:
+        if request.unit not in self._modules:
+            return None
+        relay, offset = self._modules[request.unit]
+        try:
+            return relay.answer(offset, request.pdu)
+        except Exception as error:
+            # A fault in one relay must be seen, and must not silence the others.
+            message = f"the simulated {relay.profile.name} failed on request {request.pdu.hex(' ')}"
+            asyncio.get_running_loop().call_exception_handler({"message": message, "exception": error})
+            return bytes([request.pdu[0] | EXCEPTION_FLAG, _DEVICE_FAILURE])

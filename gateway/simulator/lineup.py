@@ -1,0 +1,90 @@
+"""From names such as `abb-ref601:1-4` to relays, and from those to the gateway's configuration."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from gateway.profiles.loader import ProfileChoiceError, ProfileLibrary, shipped_names
+from gateway.profiles.profile import Profile
+from gateway.simulator.families import simulate
+from gateway.simulator.ports import Endpoint
+from gateway.simulator.relay import Clock, SimulatedRelay, steady_clock
+
+ONE_OF_EACH = ("abb-ref601:1", "abb-pr123:2", "abb-pr212:3", "schneider-micrologic-p:4", "abb-tpu2000r:5")
+_ALLOWED_COMMANDS = ("open", "close", "reset")
+_UNITS = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+_HIGHEST_ADDRESS = 255
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    reference: str  # a shipped profile, or an absolute path
+    relay: SimulatedRelay
+
+
+def line_up(
+    names: Iterable[str], random: Random, clock: Clock = steady_clock, library: ProfileLibrary | None = None
+) -> dict[int, Member]:
+    """By unit. A name is PROFILE, which takes the lowest free unit, PROFILE:UNIT or PROFILE:FIRST-LAST.
+
+    Raises ProfileChoiceError, or DocumentError for a mistake in a profile's file.
+    """
+    library = library or ProfileLibrary()
+    members: dict[int, Member] = {}
+    taken: dict[int, str] = {}
+    for text, reference, units in sorted(map(_parsed, names), key=lambda parsed: parsed[2] is None):
+        profile = library.load(reference, {}, Path())
+        reference = reference.lower() if reference.lower() in shipped_names() else str(Path(reference).resolve())
+        highest = min(profile.header.link.max_unit, _HIGHEST_ADDRESS - max(_offsets(profile)))
+        for unit in units or [_lowest_free(profile, highest, taken, text)]:
+            if not 1 <= unit <= highest:
+                raise ProfileChoiceError(f"{text}: the units of this profile run from 1 to {highest}")
+            for address in sorted(unit + offset for offset in _offsets(profile)):
+                if address in taken:
+                    raise ProfileChoiceError(f"{taken[address]} and {text} both answer at unit {address}; move one")
+                taken[address] = text
+            stem = re.sub(r"[^a-z0-9]+", "-", profile.name.lower())[:40].strip("-") or "relay"
+            members[unit] = Member(f"{stem}-{unit}", reference, simulate(profile, clock, Random(random.random())))
+    return dict(sorted(members.items()))
+
+
+def relays_of(members: Mapping[int, Member]) -> dict[int, SimulatedRelay]:
+    return {unit: member.relay for unit, member in members.items()}
+
+
+def bus_settings(name: str, members: Mapping[int, Member], endpoint: Endpoint) -> dict[str, Any]:
+    """An entry of `buses` in the gateway's configuration, with the breaker commands allowed."""
+    return {"name": name, **endpoint.settings, "devices": [_device(unit, member) for unit, member in members.items()]}
+
+
+def _device(unit: int, member: Member) -> dict[str, Any]:
+    allowed = [command for command in _ALLOWED_COMMANDS if command in member.relay.profile.commands]
+    device = {"name": member.name, "profile": member.reference, "unit": unit}
+    return device | ({"commands": {"allow": allowed}} if allowed else {})
+
+
+def _parsed(text: str) -> tuple[str, str, range | None]:
+    reference, colon, units = text.rpartition(":")
+    if not colon or "/" in units or units.lower().endswith((".yaml", ".yml")):
+        return text, text, None
+    match = _UNITS.fullmatch(units)
+    if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+        raise ProfileChoiceError(f"{text}: after the colon comes a unit or a rising range, such as :7 or :1-16")
+    return text, reference, span
+
+
+def _offsets(profile: Profile) -> set[int]:
+    return {0, *profile.modules}
+
+
+def _lowest_free(profile: Profile, highest: int, taken: Mapping[int, str], text: str) -> int:
+    for unit in range(1, highest + 1):
+        if not any(unit + offset in taken for offset in _offsets(profile)):
+            return unit
+    raise ProfileChoiceError(f"{text}: no unit from 1 to {highest} is free; simulate fewer relays on this line")
