@@ -1,0 +1,66 @@
+# What the MicroLogic A, P and H share. Table numbers, here and in the other parts, are those of bulletin 0613IB1201.
+extends:
+  - micrologic-formats.yaml
+  - micrologic-breaker.yaml
+  - micrologic-metering.yaml
+  - micrologic-protection.yaml
+  - micrologic-commands.yaml
+  - micrologic-logs.yaml
+manufacturer: Schneider Electric
+manual: 0613IB1201
+
+numbering: {holding: 1}
+link: {max_unit: 47}
+poll: {status: 500ms}
+
+# The blocks of tables 2 to 5, as wire addresses. Reading register 7715 takes the command flag and locks other
+# masters out for two minutes (table 9), so no poll goes near either command interface.
+readable:
+  holding: [[514, 576], [602, 623], [649, 714], [717, 742], [799, 802]]
+never_read:
+  holding: [[7699, 7828]]
+modules:
+  0: {name: breaker module}
+  50:
+    name: cradle module
+    optional: true
+    readable:
+      holding: [[514, 576], [660, 663], [678, 714]]
+    never_read:
+      holding: [[7699, 7828]]
+  100:
+    name: protection module
+    readable:
+      holding: [[8699, 8803], [8832, 8891], [8999, 9923], [9931, 9955], [9963, 9988]]
+  200:
+    name: metering module
+    readable:
+      holding: [[999, 1898], [1999, 2298], [2999, 3998], [4099, 6898], [7099, 7498]]
+
+identity: {matches: product_code == $(product), model: model, serial_number: serial_number, firmware: firmware_version}
+
+# Registers 661 to 670, in one read. The counters show a trip that was reset between two polls.
+summary:
+  points: [breaker_position, tripped, trip_count, trip_indication_count, control_mode]
+  refresh: $(status_refresh)s
+
+options:
+  status_refresh:
+    description: Seconds between reads of racking position, pickups, alarms and output contacts while the breaker stands still
+    default: 10
+    min: 0.5
+    max: 600
+  null_by_system_type:
+    description: Publish null for what the system type in register 3314 cannot measure, whatever the trip unit sends
+    default: true
+  cradle_connected_bit:
+    description: The bit of the cradle's register 661 that means connected; the other one means withdrawn
+    default: 9
+    choices: [9, 8]
+  swap_coil_counters:
+    description: Take registers 671 to 674 for the closing coil and 675 to 678 for the opening coil
+    default: false
+  earth_leakage_pickup_step:
+    description: Amperes per count of the earth-leakage pickup in register 8796
+    default: 0.1
+    choices: [0.1, 0.001]

@@ -1,0 +1,5 @@
+name: schneider-micrologic-h
+extends: [parts/micrologic.yaml, parts/micrologic-harmonics.yaml, parts/micrologic-alarms.yaml]
+model: MicroLogic H
+description: Harmonic-metering trip unit of MasterPacT, ComPacT NS and PowerPacT breakers
+constants: {variant: h, product: 15135}

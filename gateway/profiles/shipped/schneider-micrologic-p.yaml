@@ -1,0 +1,5 @@
+name: schneider-micrologic-p
+extends: parts/micrologic.yaml
+model: MicroLogic P
+description: Power-metering trip unit of MasterPacT, ComPacT NS and PowerPacT breakers
+constants: {variant: p, product: 15133}
