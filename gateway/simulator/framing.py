@@ -26,8 +26,6 @@ class Frame(NamedTuple):
 class Framer(ABC):
     """One for each client."""
 
-    bits_per_character = 11
-    needs_silence = True
     # After this long a pause, an unfinished frame is forgotten.
     patience = math.inf
 
@@ -38,10 +36,6 @@ class Framer(ABC):
         """The sound requests that `data` completes. `pause` is how long the client was silent before it."""
         self._buffer = data if pause > self.patience else self._buffer + data
         return list(iter(self._next, None))
-
-    def characters(self, pdu: bytes) -> int:
-        """Its length on the serial line."""
-        return len(pdu) + _RTU_OVERHEAD
 
     @abstractmethod
     def reply(self, request: Frame, pdu: bytes) -> bytes: ...
@@ -74,13 +68,8 @@ class RtuFramer(Framer):
 
 
 class AsciiFramer(Framer):
-    bits_per_character = 10
-    needs_silence = False
     patience = 1.0
     _FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,255})\r\n")
-
-    def characters(self, pdu: bytes) -> int:
-        return 2 * len(pdu) + 7
 
     def reply(self, request: Frame, pdu: bytes) -> bytes:
         body = bytes([request.unit]) + pdu

@@ -6,13 +6,13 @@ import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 
 from gateway.modbus.requests import EXCEPTION_FLAG
+from gateway.modbus.timing import LineTiming
 from gateway.simulator.framing import FRAMERS, Frame, Framer
 from gateway.simulator.relay import SimulatedRelay
 
 Receive = Callable[[], Awaitable[bytes]]
 Send = Callable[[bytes], Awaitable[None]]
 
-_SHORTEST_SILENCE = 0.00175  # Modbus over Serial Line 1.02, section 2.5.1.1
 _PIECE = 32  # an adapter hands a long frame over in pieces
 _DEVICE_FAILURE = 4
 
@@ -31,9 +31,9 @@ class Line:
         # Requests that waited for the silent interval. A real relay may miss one that is sent so soon.
         self.short_silences = 0
         self._framer = FRAMERS[framing]
-        self._character = self._framer.bits_per_character / baud
         needed = max((relay.profile.header.link.silent_characters for relay in relays.values()), default=0)
-        self._silence = max(needed * self._character, _SHORTEST_SILENCE) if self._framer.needs_silence else 0.0
+        # An ASCII frame ends at its line feed, and needs no silence.
+        self._timing = LineTiming(baud, 10, True, 0) if framing == "ascii" else LineTiming(baud, 11, False, needed)
         self._quiet_at = 0.0
         self._in_use = asyncio.Lock()
         self._modules: dict[int, tuple[SimulatedRelay, int]] = {}
@@ -61,16 +61,16 @@ class Line:
         clock = asyncio.get_running_loop().time
         began = clock()
         self.short_silences += began < self._quiet_at
-        heard = max(began, self._quiet_at) + framer.characters(request.pdu) * self._character + self._silence
+        heard = max(began, self._quiet_at) + self._timing.frame(len(request.pdu)) + self._timing.silence
         await asyncio.sleep(heard - clock())
         if not (pdu := self._answer(request)):
             return
         frame, start = framer.reply(request, pdu), heard + self._modules[request.unit][0].turnaround
-        duration = framer.characters(pdu) * self._character
+        duration = self._timing.frame(len(pdu))
         size = len(frame) if self.framing == "tcp" else _PIECE
         for at in range(0, len(frame), size):
             await asyncio.sleep(start + duration * min(1, (at + size) / len(frame)) - clock())
-            self._quiet_at = clock() + self._silence
+            self._quiet_at = clock() + self._timing.silence
             await send(frame[at : at + size])
 
     def _answer(self, request: Frame) -> bytes | None:

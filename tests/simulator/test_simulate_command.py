@@ -1,0 +1,81 @@
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from random import Random
+
+import pytest
+import serial
+import yaml
+
+from gateway.cli import main
+from gateway.simulator.lineup import line_up
+from tests.support.wire import crc
+
+FEEDER = str(Path(__file__).resolve().with_name("feeder.yaml"))
+
+
+@pytest.fixture
+def start():
+    processes = []
+
+    def start(*words):
+        command = [sys.executable, "-m", "gateway", "simulate", *words]
+        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True))
+        assert processes[-1].stderr.readline().startswith("Listening on ")
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_it_serves_a_link_tells_of_commands_and_ends_cleanly(start, tmp_path, stop):
+    link, reset = tmp_path / "line", bytes.fromhex("08 05 0002 ff00")
+    process = start(f"{FEEDER}:7-8", "--link", str(link), "--baud", "9600", "--trip-every", "off")
+    with serial.Serial(str(link), 9600, timeout=10) as port:
+        port.write(reset + crc(reset))
+        assert port.read(8) == reset + crc(reset)
+    process.send_signal(stop)
+    output, errors = process.communicate(timeout=30)
+    assert (process.returncode, errors[9:], link.is_symlink()) == (0, "my-feeder-8: command: reset\n", False)
+    [bus] = yaml.safe_load(output)["buses"]
+    assert bus["serial"] == {"port": str(link), "baud": 9600, "parity": "none", "stop_bits": 2}
+    assert [(device["profile"], device["unit"]) for device in bus["devices"]] == [(FEEDER, 7), (FEEDER, 8)]
+
+
+def test_trips_happen_and_are_put_right(start):
+    process = start(FEEDER, "--tcp", "0", "--trip-every", "1s")
+    assert "my-feeder-1: trip: " in process.stderr.readline()
+    assert "my-feeder-1: reset and closed on site" in process.stderr.readline()
+
+
+def test_a_relay_without_a_unit_takes_the_lowest_that_is_free_with_its_modules():
+    assert list(line_up([FEEDER, f"{FEEDER}:1", f"{FEEDER}:52"], Random(1))) == [1, 3, 52]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["abb-ref610:1"], "did you mean 'abb-ref601'"),
+        (["missing.yaml"], "there is no file"),
+        ([f"{FEEDER}:one"], "a unit or a rising range"),
+        ([f"{FEEDER}:9-2"], "a unit or a rising range"),
+        ([f"{FEEDER}:0"], "from 1 to 205"),
+        ([f"{FEEDER}:206"], "from 1 to 205"),
+        ([f"{FEEDER}:1", f"{FEEDER}:51"], "both answer at unit 51"),
+        (["--framing", "tcp"], "add --tcp"),
+    ],
+)
+def test_a_mistake_is_named(capsys, words, message):
+    assert main(["simulate", *words]) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("words", [["--tcp", "70000"], ["--baud", "1234"], ["--trip-every", "soon"]])
+def test_a_bad_flag_is_named(capsys, words):
+    with pytest.raises(SystemExit, match="2"):
+        main(["simulate", *words])
+    assert f"argument {words[0]}" in capsys.readouterr().err
