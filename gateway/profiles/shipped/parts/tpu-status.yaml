@@ -11,13 +11,31 @@ options:
     choices: [disabled, enabled]
     description: What a set bit 3 of 40129 says about editing settings over the network
 
-# The usual poll is two reads: 40129 to 40131, and all the logical outputs, which hold every trip and alarm.
-# Contacts, logical inputs and forces follow when a flag or a trip says that something moved.
+# The usual poll reads 40129 to 40131, and 00591 to 00664: the targets, the seal-ins and all that lies between, since no
+# read passes over a pair that it does not want. Three windings add their own seal-ins. The rest follows at once when one
+# of these moves; the relay flags every input change and every alarm that it records, and the pairs keep what happened.
 summary:
   points:
     - tripped
-    - trip_differential  # the first logical output
-    - $('ground_overcurrent_alarm' if windings == 3 else 'w2_power_alarm')  # and the last
+    - pickup
+    - sudden_pressure
+    - through_fault
+    - through_fault_count_alarm
+    - through_fault_current_alarm
+    - through_fault_cycles_alarm
+    - differential_trip_count_alarm
+    - overcurrent_trip_count_alarm
+    - current_demand_alarm
+    - current_n_demand_alarm
+    - settings_primary_active
+    - settings_alternate_1_active
+    - settings_alternate_2_active
+    - settings_changed_alarm
+    - restraint_2nd_harmonic_sealed_in
+    - restraint_5th_harmonic_sealed_in
+    - restraint_all_harmonics_sealed_in
+    - sudden_pressure_sealed_in
+    - self_test
     - input_changed
     - settings_changed
     - new_fault_record
