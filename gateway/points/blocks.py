@@ -1,0 +1,142 @@
+"""A block of addresses, and its decoder, which is prepared once for all devices with the same points."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Callable, Iterable
+from datetime import UTC
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+from gateway.modbus import requests
+from gateway.modbus.requests import Table
+from gateway.points.decoding import Finisher, finisher, reader
+from gateway.profiles.point import Group, Kind, Point, Value
+from gateway.profiles.point_list import PointList
+
+_STRUCT_CODES = {"u16": "H", "i16": "h", "u32": "I", "i32": "i", "u64": "Q", "i64": "q"}
+_CONVERSIONS = {"bit", "bits", "invert", "sentinel", "range", "scale", "divide", "offset", "decimals", "enum"}
+Extract = Callable[[bytes], Any]
+
+
+class Block(NamedTuple):
+    unit_offset: int
+    table: Table
+    address: int
+    length: int
+
+    @classmethod
+    def of(cls, point: Point) -> Block:
+        assert point.table is not None
+        assert point.address is not None
+        return cls(point.unit_offset, point.table, point.address, point.length)
+
+    @property
+    def end(self) -> int:
+        """The first address after it."""
+        return self.address + self.length
+
+    def contains(self, other: Block) -> bool:
+        return self[:2] == other[:2] and self.address <= other.address and other.end <= self.end
+
+    def overlaps(self, other: Block) -> bool:
+        return self[:2] == other[:2] and self.address < other.end and other.address < self.end
+
+
+class Layout:
+    """What is worked out once for a list of points."""
+
+    def __init__(self, point_list: PointList) -> None:
+        self.point_list = point_list
+        self.profile = profile = point_list.profile
+        self.places = {name: Block.of(point) for name, point in profile.points.items() if not point.is_derived}
+        self.heartbeats = frozenset(name for name, point in profile.points.items() if point.heartbeat)
+        # Points whose reads are timed, because other values or the device's identity rest on them.
+        self.sources = frozenset(profile.dependencies.dependents) | point_list.identity
+        self.finisher: Callable[[str], Finisher] = cache(lambda name: finisher(profile.points[name]))
+        self.reader: Callable[[str], Extract] = cache(lambda name: reader(profile.points[name]))
+
+    @cached_property
+    def watched(self) -> frozenset[str]:
+        """Points whose every change has consequences."""
+        summary = self.profile.header.summary
+        triggers = (name for name, point in self.profile.points.items() if point.rereads or point.is_latched)
+        states = {"tripped", "breaker_position"} & self.profile.points.keys()
+        return self.point_list.reported.union(triggers, states, self.heartbeats, summary.points if summary else ())
+
+    @cached_property
+    def taken_in_passing(self) -> list[Point]:
+        """Decoded from any reply that holds them, whatever was asked for: a flag is gone once it is read."""
+        points = (self.profile.points[name] for name in self.places)
+        return [p for p in points if p.clears_on_read or (p.group is Group.STATUS and not p.read_if)]
+
+    @cached_property
+    def in_module(self) -> dict[int, frozenset[str]]:
+        return {
+            offset: frozenset(name for name, place in self.places.items() if place.unit_offset == offset)
+            for offset in self.profile.modules
+        }
+
+
+class BlockDecoder:
+    """Splits a block's points by how much care they need, so that the plain ones are decoded in bulk."""
+
+    def __init__(self, layout: Layout, block: Block, wanted: Iterable[str]) -> None:
+        self.block, self._layout = block, layout
+        self.request = requests.read(block.table, block.address, block.length)
+        self.wanted = frozenset(name for name in wanted if block.contains(layout.places[name]))
+        self.names = self.wanted | {p.name for p in layout.taken_in_passing if block.contains(layout.places[p.name])}
+        points = sorted((layout.profile.points[name] for name in self.names), key=lambda p: (p.address, p.name))
+        dependencies = layout.profile.dependencies
+
+        self.sources = self.names & layout.sources
+        self.heartbeats = self.names & layout.heartbeats
+        self.dependents = frozenset(name for source in self.sources for name in dependencies.dependents.get(source, ()))
+        values = ((name, layout.profile.points[name].value) for name in self.dependents)
+        self.clocked = frozenset(name for name, value in values if value and value.uses_clock)
+        self.flags = [(point, self._flag(point)) for point in points if point.clears_on_read]
+
+        special = layout.sources | layout.watched | dependencies.order.keys()
+        careful = {p.name for p in points if p.name in special or p.is_counter or p.type == "datetime"}
+        self.careful = [(point, self._raw(point)) for point in points if point.name in careful]
+        self._integers, self._integer_names = self._as_struct(p for p in points if p.name not in careful)
+        taken = careful.union(self._integer_names)
+        self._others = [(p.name, self._raw(p), layout.finisher(p.name)) for p in points if p.name not in taken]
+
+    def decode_plain(self, data: bytes, values: dict[str, Value]) -> None:
+        values.update(zip(self._integer_names, self._integers.unpack_from(data), strict=True))
+        for name, extract, finish in self._others:
+            values[name] = None if (raw := extract(data)) is None else finish(raw, values.get, UTC)
+
+    def _offset(self, point: Point) -> int:
+        return self._layout.places[point.name].address - self.block.address
+
+    def _raw(self, point: Point) -> Extract:
+        if point.in_bit_table:
+            return _bit(self._offset(point))
+        start, read = 2 * self._offset(point), self._layout.reader(point.name)
+        end = start + 2 * point.words
+        return lambda data: read(data[start:end])
+
+    def _flag(self, point: Point) -> Extract:
+        if point.kind is Kind.MOMENTARY_PAIR:
+            return _bit(self._offset(point) + 1)
+        extract = self._raw(point)
+        return lambda data: (raw := extract(data)) is not None and bool(raw) != point.invert
+
+    def _as_struct(self, points: Iterable[Point]) -> tuple[struct.Struct, list[str]]:
+        codes, names, position = ">", [], 0
+        for point in points:
+            in_order = point.byte_order == "high_first" and (point.words == 1 or point.word_order == "high_first")
+            is_bare = point.value is None and point.valid is None and point.model_fields_set.isdisjoint(_CONVERSIONS)
+            gap = self._offset(point) - position
+            if point.type in _STRUCT_CODES and not point.in_bit_table and in_order and is_bare and gap >= 0:
+                codes += f"{2 * gap}x{_STRUCT_CODES[point.type]}"
+                names.append(point.name)
+                position += gap + point.words
+        return struct.Struct(codes), names
+
+
+def _bit(position: int) -> Extract:
+    byte, mask = position // 8, 1 << position % 8
+    return lambda data: bool(data[byte] & mask)
