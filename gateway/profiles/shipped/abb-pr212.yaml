@@ -49,8 +49,7 @@ exceptions:
   6: {means: busy, text: "starting up, or the command is inhibited, or an earlier one is still pending"}
 
 identity:
-  # Section 3: after a start with the internal bus down, parameters hold a filler.
-  matches: slave_id == 22 or (internal_bus_fault and slave_id in [0xFF, 0xFFFF])
+  matches: slave_id == 22
   model: model
   serial_number: serial_number
   firmware: firmware_version
@@ -173,7 +172,8 @@ blocks:
   - defaults: {table: input, group: settings}
     points:
       programming_error_code: {register: 30051, description: Why settings were refused; 0 for no error}
-      slave_id: {register: 30301, description: Modbus slave id; 22 for a PR212/D-M}
+      # Section 3: after a start with the internal bus down, parameters hold a filler. That is no wrong profile.
+      slave_id: {register: 30301, sentinel: [0x00FF, 0xFFFF], description: Modbus slave id; 22 for a PR212/D-M}
       model: {register: 30301, enum: {22: PR212/D-M}, only_listed: true, description: Product name}
       communication_firmware_version: {register: 30309, type: version, description: Communication unit software version}
       modbus_address: {register: 30310, range: [1, 247], description: Unit address}
