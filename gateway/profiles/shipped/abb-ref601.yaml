@@ -54,8 +54,13 @@ identity:
   model: model
   firmware: firmware_version
 
-# Two reads show every trip and position. The third, of outputs and LEDs, follows them.
-summary: {points: [relay_status, control_mode, contact_open, contact_closed], refresh: 2s}
+# Two reads show every trip, position and input. The third, of outputs and LEDs, follows them.
+summary:
+  points: [
+    relay_status, control_mode, contact_open, contact_closed, breaker_in_service,
+    binary_input_1, binary_input_2, binary_input_3, binary_input_4,
+  ]
+  refresh: 2s
 
 types:
   trip: {kind: latched, only_listed: true, rereads: [logs, counters]}
