@@ -6,6 +6,7 @@ from pathlib import Path
 from gateway.documents.errors import DocumentError, Place
 
 MAX_BYTES = 5_000_000
+LAST_RESORT = "cp1252"
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +18,10 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
+    return text_of(read_bytes(path), Place(str(path)))
+
+
+def read_bytes(path: Path) -> bytes:
     place = Place(str(path))
     try:
         with path.open("rb") as file:
@@ -26,22 +31,28 @@ def read_text(path: Path) -> str:
         raise DocumentError.at(place, "", f"cannot be read ({cause}); check the path and its permissions") from None
     if len(data) > MAX_BYTES:
         raise DocumentError.at(place, "", "is larger than 5 MB; check that it is the right file")
+    return data
+
+
+def text_of(data: bytes, place: Place, encoding: str | None = None) -> str:
     try:
-        text = _decode(data)
-    except UnicodeDecodeError:
-        raise DocumentError.at(place, "", "is not text in a known encoding; save it as UTF-8") from None
+        text = data.decode(encoding or encoding_of(data))
+    except UnicodeError:
+        problem = f"is not text in {encoding or 'a known encoding'}; save it as UTF-8"
+        raise DocumentError.at(place, "", problem) from None
     # Ctrl-Z is the end-of-file mark of DOS editors.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) // 4:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+        return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        return data.decode("utf-8")
+        data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return LAST_RESORT
+    return "utf-8"

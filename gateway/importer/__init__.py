@@ -1,0 +1,1 @@
+"""Turns a register list in CSV or xlsx into a profile."""
