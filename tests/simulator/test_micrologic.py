@@ -72,6 +72,7 @@ def test_loads_drift_energy_counts_and_extremes_follow(master):
         master.now += 180
         currents.append(master.read(1016, module=METER))
     assert len(set(currents)) > 5
+    assert master.read(1055, module=METER) == 1000
     assert 150 < master.energy() - energy < 600
     assert master.read(1316, module=METER) <= min(currents) < max(currents) <= master.read(1616, module=METER)
     assert min(currents) - 50 < master.read(2200, module=METER) <= master.read(2204, module=METER)

@@ -35,6 +35,7 @@ class Metering:
         self._has_harmonics = "current_thd_l1" in relay.profile.points
         module.void(_LIVE, _MAXIMA + _LIVE_WORDS - 1)
         module.void(3005, 3064)
+        relay.fill({"metering_interval": relay.metering_period})
         if self._has_harmonics:
             relay.fill(dict(_steady_quality()))
 

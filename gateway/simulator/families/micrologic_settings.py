@@ -18,7 +18,7 @@ _GENERAL: dict[str, Value] = {
     "neutral_ct": "internal", "remote_access": True, "output_contacts_fitted": 6, "is_masterpact": True,
     "breaker_standard": "iec", "breaker_family": "masterpact", "breaker_type": "NW10H1",
     "system_type": 41, "power_reactive_sign": "ieee_iec", "power_factor_sign": "iec",
-    "power_reactive_includes_harmonics": True, "scale_factor_f": -1, "metering_interval": 1,
+    "power_reactive_includes_harmonics": True, "scale_factor_f": -1,
     "current_demand_method": "thermal", "current_demand_window": 15, "power_demand_window": 15,
     "setting_neutral_protection": "full", "setting_long_time_curve": "i2t",
     "setting_short_time_i2t": False, "setting_ground_i2t": False,
