@@ -12,9 +12,10 @@ _DURATION = re.compile(r"([0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+)\s*([a-z]+)")
 
 
 def _whole(value: Any) -> Any:
+    value = typed_scalar(value.strip()) if isinstance(value, str) else value
     if isinstance(value, bool):
         raise ValueError("must be a whole number")
-    return typed_scalar(value.strip()) if isinstance(value, str) else value
+    return value
 
 
 def parse_duration(value: Any) -> float:

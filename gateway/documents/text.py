@@ -37,9 +37,10 @@ def read_bytes(path: Path) -> bytes:
 def text_of(data: bytes, place: Place, encoding: str | None = None) -> str:
     try:
         text = data.decode(encoding or encoding_of(data))
-    except UnicodeError:
-        problem = f"is not text in {encoding or 'a known encoding'}; save it as UTF-8"
-        raise DocumentError.at(place, "", problem) from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1 if isinstance(error, UnicodeDecodeError) else None
+        problem = f"is not text in {encoding or 'one known encoding'}; check this line, and save it as UTF-8"
+        raise DocumentError.at(Place(place.file, line), "", problem) from None
     # Ctrl-Z is the end-of-file mark of DOS editors.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
@@ -51,8 +52,7 @@ def encoding_of(data: bytes) -> str:
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) // 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return LAST_RESORT
-    return "utf-8"
+    # UTF-8 with a stray byte is still UTF-8. Reading it as a code page would garble every accent in silence.
+    valid = data.decode("utf-8", "ignore")
+    stray, accented = len(data) - len(valid.encode()), len(valid) - len(valid.encode("ascii", "ignore"))
+    return LAST_RESORT if stray > accented else "utf-8"

@@ -22,7 +22,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _PREFIXED = re.compile(r"[-+]?0([xX][0-9a-fA-F]{1,32}|[bB][01]{1,64})")
 _DECIMAL = re.compile(r"[-+]?([0-9]{1,30}\.[0-9]*|\.[0-9]+|[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
-_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
+_UP_TO_THE_VALUE = re.compile(r"^[- \xa0]*(?:\w+:[ \xa0]+)?", re.MULTILINE)
 
 
 class Branch(dict[Any, Any]):
@@ -79,20 +79,25 @@ def locate(tree: Any, path: Iterable[Any]) -> Place:
 def read_yaml(path: Path, scalar: Callable[[str], Any] = typed_scalar) -> Branch:
     """`scalar` gives unquoted words their meaning; `str` leaves that to the model's fields."""
     # No-break spaces come with examples that were copied from a web page.
-    text = _INDENT.sub(lambda indent: " " * len(indent[0]), read_text(path))
+    text = _UP_TO_THE_VALUE.sub(lambda start: start[0].replace("\xa0", " "), read_text(path))
     events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     try:
         return _Builder(str(path), events, scalar).document()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = mark.line + 1 if mark else 1
-        tabbed = "\t" in "".join(text.split("\n")[line - 1 : line])
-        remedy = "indent with spaces, not tabs" if tabbed else "check the indentation, brackets and quotes up to here"
+        remedy = _remedy("".join(text.split("\n")[line - 1 : line]))
         raise DocumentError.at(Place(str(path), line), "", f"not valid YAML ({error.problem}); {remedy}") from None
     except (yaml.YAMLError, UnicodeError):
         control = re.search(r"[^\t\n\x20-\x7e\xa0-\ufffd\U00010000-\U0010ffff]", text)
         place = Place(str(path), text.count("\n", 0, control.start()) + 1 if control else None)
         raise DocumentError.at(place, "", "holds a control character; remove it") from None
+
+
+def _remedy(line: str) -> str:
+    if line.startswith("```"):
+        return "remove the ``` lines that came with the example"
+    return "indent with spaces, not tabs" if "\t" in line else "check the indentation, brackets and quotes up to here"
 
 
 class _Builder:

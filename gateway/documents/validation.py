@@ -12,6 +12,7 @@ from gateway.documents.errors import DocumentError, Mistake, suggest
 from gateway.documents.tree import Branch, locate
 
 T = TypeVar("T")
+_CUT_AT_A_COMMA = "inside {...} a comma ends the value, so quote the text, or write decimals with a point"
 _WORDING = {
     "missing": "is missing; add it",
     "model_type": "must be a section of 'key: value' lines",
@@ -43,14 +44,20 @@ class Section(BaseModel):
         if unknown := [key for key in data if key not in known]:
             errors = [
                 InitErrorDetails(
-                    type=PydanticCustomError("unknown_key", "unknown key; {remedy}", {"remedy": suggest(key, known)}),
+                    type=PydanticCustomError("unknown_key", "unknown key; {remedy}", {"remedy": remedy}),
                     loc=(key if isinstance(key, int) else str(key),),
                     input=None,
                 )
                 for key in unknown
+                for remedy in [_CUT_AT_A_COMMA if _is_the_rest_of_a_value(key, data[key]) else suggest(key, known)]
             ]
             raise ValidationError.from_exception_data(cls.__name__, errors)
         return {key: value for key, value in data.items() if value is not None}
+
+
+def _is_the_rest_of_a_value(key: Any, value: Any) -> bool:
+    """YAML reads {scale: 0,1} as a scale of 0 and a key 1."""
+    return value is None and (str(key).isdigit() or " " in str(key))
 
 
 _KEYS: dict[type[Section], frozenset[str]] = {}
