@@ -131,7 +131,7 @@ def _single(data: bytes) -> float | None:
         return None
     for digits in (6, 7, 8):
         short = float(f"{value:.{digits}g}")
-        if abs(short) < 3.4028235e38 and struct.pack(">f", short) == data:
+        if abs(short) <= 3.4028235e38 and struct.pack(">f", short) == data:
             return short + 0.0
     return float(f"{value:.9g}")
 

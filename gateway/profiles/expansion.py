@@ -62,10 +62,22 @@ def _evaluate(text: str, scope: Scope) -> Any:
     for name in expression.names:
         if name not in scope:
             raise ValueError(f"'{name}' is no option, constant or repeat variable; {suggest(name, scope)}")
-    return expression(scope.get)
+    value = expression(scope.get)
+    # A null leaves a key or a block out. That must not happen through a division by zero or a wrong type.
+    if value is None and "null" not in text and not any(_holds_null(scope[name]) for name in expression.names):
+        raise ValueError("cannot be worked out; check its types, indices and divisors")
+    return value
+
+
+def _holds_null(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_holds_null, value.values() if isinstance(value, dict) else value))
+    return value is None
 
 
 def _interpolate(text: str, scope: Scope) -> Any:
+    if len(text) > MAX_TEXT:
+        raise ValueError(f"is longer than {MAX_TEXT} characters; shorten it")
     pieces = _pieces(text)
     if len(pieces) == 3 and not pieces[0] and not pieces[2]:
         return _evaluate(pieces[1], scope)
@@ -185,6 +197,8 @@ class Expander:
             yield {**scope, **{name: value for variables in combination for name, value in variables.items()}}
 
     def _axis(self, key: str, rows: Any, scope: Scope, place: Place) -> list[dict[str, Any]]:
+        if isinstance(rows, str) and (bounds := _RANGE.fullmatch(rows)) and int(bounds[1]) > int(bounds[2]):
+            raise DocumentError.at(place, key, "the range runs backwards; write the lower number first")
         names, rows = [name.strip() for name in key.split(",")], self.substitute(rows, scope, place)
         if isinstance(rows, str) and (bounds := _RANGE.fullmatch(rows)):
             rows = range(int(bounds[1]), int(bounds[2]) + 1)

@@ -16,7 +16,7 @@ from typing import Any
 from pydantic_core import core_schema
 
 from gateway.documents.errors import suggest
-from gateway.profiles.functions import FUNCTIONS, SKIP_UNKNOWN_ARGUMENTS, exact, plain, small
+from gateway.profiles.functions import FUNCTIONS, SKIP_UNKNOWN_ARGUMENTS, exact, floor_divide, plain, small
 
 Lookup = Callable[[str], Any]
 _Step = Callable[[Lookup], Any]
@@ -31,8 +31,8 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: lambda a, b: Decimal(a) / b,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
+    ast.FloorDiv: floor_divide,
+    ast.Mod: lambda a, b: a - b * floor_divide(a, b),
     ast.Pow: lambda a, b: (a if b >= 0 else Decimal(a)) ** small(b),
     ast.BitAnd: operator.and_,
     ast.BitOr: operator.or_,
@@ -41,14 +41,14 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.RShift: operator.rshift,
 }
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
+    ast.Eq: lambda a, b: _equal(a, b),
+    ast.NotEq: lambda a, b: not _equal(a, b),
     ast.Lt: operator.lt,
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.In: lambda a, b: a in b,
-    ast.NotIn: lambda a, b: a not in b,
+    ast.In: lambda a, b: _is_among(a, b),
+    ast.NotIn: lambda a, b: not _is_among(a, b),
 }
 _UNARY: dict[type, Callable[[Any], Any]] = {ast.Not: operator.not_, ast.USub: operator.neg, ast.UAdd: operator.pos}
 
@@ -131,6 +131,23 @@ def _arithmetic(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
     return run
 
 
+def _known(values: Any) -> Any:
+    if isinstance(values, list) and None in values:
+        raise ValueError("unknown")
+    return values
+
+
+def _equal(a: Any, b: Any) -> bool:
+    # The words in `w` are a tuple, which Python holds unequal to any list.
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        a, b = list(_known(a)), list(_known(b))
+    return bool(a == b)
+
+
+def _is_among(value: Any, values: Any) -> bool:
+    return value in values or value in _known(values)
+
+
 def _chain(tests: list[Callable[[Any, Any], Any]]) -> Callable[..., bool]:
     return lambda *values: all(test(plain(values[i]), plain(values[i + 1])) for i, test in enumerate(tests))
 
@@ -172,7 +189,12 @@ class _Compiler:
                 return lambda lookup: lookup(name)
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 elements = steps(*items)
-                return lambda lookup: [element(lookup) for element in elements]
+                return lambda lookup: [plain(element(lookup)) for element in elements]
+            case ast.Subscript(value=ast.List(elts=items), slice=index):
+                # The chosen item is not rounded, since arithmetic may follow.
+                position, *choices = steps(index, *items)
+                choose = _applied(choices.__getitem__, [position])
+                return lambda lookup: None if (choice := choose(lookup)) is None else choice(lookup)
             case ast.Subscript(value=sequence, slice=index):
                 return _applied(operator.getitem, steps(sequence, index))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:

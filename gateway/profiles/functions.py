@@ -31,6 +31,12 @@ def small(number: int) -> int:
     return number
 
 
+def floor_divide(a: int | Decimal, b: int | Decimal) -> int | Decimal:
+    """Decimal's own `//` rounds towards zero, so -7.0 // 2 would differ from -7 // 2."""
+    quotient, rest = divmod(a, b)
+    return quotient - 1 if rest and (rest < 0) != (b < 0) else quotient
+
+
 def _timestamp(
     year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: int = 0, ms: int = 0
 ) -> datetime:
