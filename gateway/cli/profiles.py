@@ -153,7 +153,8 @@ def _allowed(option: Option) -> str:
 
 def _printable(value: object) -> str:
     text = "" if value is None else str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())
-    return "".join(character if character.isprintable() else "?" for character in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return "".join(each if each.isprintable() else "?" for each in text).encode(encoding, "replace").decode(encoding)
 
 
 def _print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

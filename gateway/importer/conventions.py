@@ -164,6 +164,8 @@ class Conventions:
         if self.answers.word_order is None:
             question = f"which word of a {quoted(entry[Role.TYPE] or 'long value')} comes first?"
             self.ask("--word-order", entry, f"{question} Pass --word-order high_first or --word-order low_first")
+        elif text:
+            self._findings.add(entry.spot, Verdict.NOTE, f"order {quoted(text)} is taken as {self.answers.word_order}")
         return self.answers.word_order or spellings.HIGH, spellings.HIGH
 
     @cached_property

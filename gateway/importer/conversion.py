@@ -14,7 +14,7 @@ from gateway.importer.conventions import Conventions, WriteOnlyError
 from gateway.importer.drafting import MAX_TEXT, draft
 from gateway.importer.layout import entries_of
 from gateway.importer.model import Answers, Draft, Entry, Findings, Remark, Role, RowError, Verdict, quoted
-from gateway.importer.naming import usable_name, wanted_name
+from gateway.importer.naming import slug, usable_name, wanted_name
 from gateway.importer.sheets import read_sheets
 from gateway.importer.writing import profile_text
 from gateway.profiles import vocabulary
@@ -118,6 +118,7 @@ def _described(point: Draft, name: str, findings: Findings) -> Draft:
         findings.add(
             entry.spot, Verdict.NOTE, f"named {name}, since {quoted(label or description)} is taken or unusable"
         )
+    if name != slug(label):
         description = ": ".join(dict.fromkeys(filter(None, (label, description))))
     if vocabulary.UNITS.get(name, unit) != unit:
         expected = vocabulary.UNITS[name] or "no unit"

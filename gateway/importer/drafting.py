@@ -17,7 +17,7 @@ from gateway.profiles.point import TYPES, Group
 from gateway.profiles.vocabulary import ENERGY_UNITS
 
 MAX_TEXT = 500
-_BITS = re.compile(r"(?:bits?|b)? ?([0-9]{1,2})(?:\.0)?(?: ?(?:[-\u2013:]|\.{2,3}|to) ?([0-9]{1,2}))?")
+_BITS = re.compile(r"(?:bits?|b)? ?([0-9]{1,2})(?: ?(?:[-\u2013:]|\.{2,3}|to) ?([0-9]{1,2}))?")
 _STATE = re.compile(r"(?:^|[,;|/]? |[,;|])(-?[0-9]{1,9}) ?[=:] ?")
 
 
@@ -69,7 +69,7 @@ def _check_single_bit(entry: Entry, written: Written, table: Table) -> None:
     kind = spellings.data_type(entry[Role.TYPE])
     if (kind and kind.family != "bool") or written.bit or entry[Role.BIT] not in ("", "0"):
         raise RowError(f"a {table} is a single bit, but the row describes a register; check its table and type")
-    if written.words not in (None, 1) or entry[Role.LENGTH] not in ("", "1", "1.0"):
+    if written.words not in (None, 1) or entry[Role.LENGTH] not in ("", "1"):
         raise RowError("covers several bits; give each its own row")
 
 
@@ -133,7 +133,7 @@ def _bits(entry: Entry, written: Written, kind: DataType | None, conventions: Co
 def _words(entry: Entry, written: Written, kind: DataType, conventions: Conventions) -> int:
     lengths = {written.words, kind.words if kind.width_is_stated else None}
     if text := entry[Role.LENGTH]:
-        if not (match := re.fullmatch(r"([0-9]{1,4})(?:[.,]0+)? ?(?:(word|reg)|(byte)|(bit))?[a-z]*", text.lower())):
+        if not (match := re.fullmatch(r"([0-9]{1,4}) ?(?:(word|reg)|(byte)|(bit))?[a-z]*", text.lower())):
             raise RowError(f"length {quoted(text)} is not a whole number; correct it")
         size = 1 if match[2] else 2 if match[3] else 16 if match[4] else conventions.length_per_register(entry)
         if size is None and match[1] != "1" and not written.words:
@@ -159,11 +159,11 @@ def _scaling(entry: Entry, conventions: Conventions) -> tuple[dict[str, Any], st
         if size != 1:
             ratios.add(1 / size if conventions.divides(entry, factor) else size)
     if text := entry[Role.DECIMALS]:
-        if not re.fullmatch(r"[0-9]([.,]0+)?", text):
+        if not re.fullmatch("[0-9]", text):
             raise RowError(f"{quoted(text)} is not a count of decimals; write 0 to 9")
         # On a float, decimals say how it is shown.
         kind = spellings.data_type(entry[Role.TYPE])
-        ratios |= set() if kind and kind.family == "f" else {Fraction(1, 10 ** int(text[0]))} - {Fraction(1)}
+        ratios |= set() if kind and kind.family == "f" else {Fraction(1, 10 ** int(text))} - {Fraction(1)}
     if len(ratios) > 1:
         raise RowError("its scale, unit and decimals give different factors; keep one")
     keys: dict[str, Any] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -9,8 +10,12 @@ from itertools import zip_longest
 from gateway.importer import spellings
 from gateway.importer.addresses import address_or_none, reference
 from gateway.importer.headings import RADIX_WORDS, folded, header_roles, is_hexadecimal, keyword_of
-from gateway.importer.model import Answers, Entry, Findings, Role, Row, Sheet, Spot, Verdict, quoted
+from gateway.importer.model import Answers, Entry, Findings, NumberCell, Role, Row, Sheet, Spot, Verdict, quoted
 from gateway.modbus.requests import Table
+
+_ROW_IN_ONE_CELL = re.compile(r"(^|[,;|])[0-9]+[,;|].*[,;|]|[,;|][0-9]+[,;|]")
+# East Asian keyboards type ASCII in double width.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 @dataclass
@@ -57,8 +62,10 @@ def entries_of(sheet: Sheet, answers: Answers, findings: Findings) -> Iterator[E
         for row in part.rows:
             spot = Spot(sheet.name, row.number)
             cells = {role: row.cells[column] for role, column in columns.items() if column < len(row.cells)}
-            cells = {role: cell for role, cell in cells.items() if not spellings.is_blank(cell)}
-            if (_is_heading(row) and not address_or_none(cells.get(Role.ADDRESS, ""), 10)) or _is_comment(row):
+            cells = {role: _tidy(role, cell) for role, cell in cells.items() if not spellings.is_blank(cell)}
+            if _is_heading(row) and _ROW_IN_ONE_CELL.search(_joined(row)):
+                findings.add(spot, Verdict.FAILED, "is all in one cell; give it the header's separator, with no quotes")
+            elif (_is_heading(row) and not address_or_none(cells.get(Role.ADDRESS, ""), 10)) or _is_comment(row):
                 table, above = spellings.table_in_phrase(_joined(row)) or table, {}
                 findings.add(spot, Verdict.SKIPPED, f"a heading or a remark, with no address: {quoted(_joined(row))}")
             elif sheet.name is None and (len(row.cells) > width or any(row.cells[len(part.header.cells) :])):
@@ -70,6 +77,13 @@ def entries_of(sheet: Sheet, answers: Answers, findings: Findings) -> Iterator[E
                     cells = {role: above[role] for role in shared if role in above} | cells
                 above = cells
                 yield Entry(spot, cells, headings, table)
+
+
+def _tidy(role: Role, cell: str) -> str:
+    if role in (Role.NAME, Role.DESCRIPTION) or isinstance(cell, NumberCell):
+        return cell
+    is_count = role in (Role.LENGTH, Role.FUNCTION, Role.BIT, Role.DECIMALS)
+    return re.sub(r"^([0-9]+)[.,]0$", r"\1", cell.translate(_FULL_WIDTH)) if is_count else cell.translate(_FULL_WIDTH)
 
 
 def _joined(row: Row) -> str:

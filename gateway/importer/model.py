@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
@@ -9,6 +11,8 @@ from typing import Any, NamedTuple
 from gateway.modbus.requests import Table
 
 MAX_ROWS = 20_000
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_JOINERS = "\u200c\u200d"
 
 
 class Role(StrEnum):
@@ -130,7 +134,8 @@ class Findings:
 
 
 def printable(text: str) -> str:
-    return "".join(character for character in " ".join(text.split()) if character.isprintable())
+    words = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text)).split()
+    return "".join(character for character in " ".join(words) if character.isprintable() or character in _JOINERS)
 
 
 def quoted(text: str) -> str:

@@ -31,7 +31,7 @@ def read_sheets(path: Path, answers: Answers, findings: Findings) -> list[Sheet]
     elif answers.sheets:
         raise DocumentError.at(place, "--sheet", "a text file has no sheets; leave the flag out")
     else:
-        sheets = [Sheet(None, _text_rows(text_of(data, place, answers.encoding), place, answers))]
+        sheets = [Sheet(None, _text_rows(_text(data, place, answers), place, answers))]
         if not answers.encoding and encoding_of(data) == LAST_RESORT:
             findings.add(Spot(None), Verdict.NOTE, "read as Windows-1252; if letters look wrong, pass --encoding")
     if sum(len(sheet.rows) for sheet in sheets) > MAX_ROWS:
@@ -45,6 +45,14 @@ def _chosen(sheets: list[Sheet], names: tuple[str, ...], place: Place) -> list[S
         if name.casefold() not in known:
             raise DocumentError.at(place, "--sheet", f"no sheet is called '{name}'; {suggest(name, known)}")
     return [known[name] for name in dict.fromkeys(map(str.casefold, names))] or sheets
+
+
+def _text(data: bytes, place: Place, answers: Answers) -> str:
+    try:
+        return text_of(data, place, answers.encoding)
+    except DocumentError as error:
+        [mistake] = error.mistakes
+        raise DocumentError.at(mistake.place, "", f"{mistake.problem}, or name its encoding with --encoding") from None
 
 
 def _text_rows(text: str, place: Place, answers: Answers) -> list[Row]:

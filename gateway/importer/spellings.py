@@ -139,7 +139,7 @@ def table_of(text: str, numbers_are_functions: bool) -> Table | None:
     """None for a row that can only be written."""
     if table := table_named(text):
         return table
-    rest, marks = re.subn(r"fc|function|code", " ", folded(re.sub(r"\.0+$", "", text[:80])))
+    rest, marks = re.subn(r"fc|function|code", " ", folded(text[:80]))
     words = rest.split()
     if not words or not all(re.fullmatch(r"[0-9]{1,2}h?|0x[0-9a-f]{1,2}|0fh?", word) for word in words):
         raise RowError(f"{quoted(text)} is not a table; write coil, discrete, input, holding or a function code")

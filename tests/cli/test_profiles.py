@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -87,6 +88,14 @@ def test_piped_tables_keep_names_whole_and_text_as_text(profile, capsys, monkeyp
 def test_a_wrong_option_is_explained(profile, capsys, option, cause):
     assert main(["profiles", profile, "--option", option]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_terminal_without_accents_gets_question_marks(tmp_path, monkeypatch):
+    path = tmp_path / "warm.yaml"
+    path.write_text("name: warm\npoints: {a: {table: input, address: 1, unit: °C}}", encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["profiles", str(path)]) == 0
+    assert b"?C" in terminal.buffer.getvalue()
 
 
 def test_an_unknown_profile_is_explained(capsys):

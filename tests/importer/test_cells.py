@@ -118,6 +118,16 @@ def test_the_unit_of_a_length_is_learnt_from_the_other_rows(imported, number, te
     assert imported(f"Address,Name,Type,Size\n40001,a,u16,{number}\n40002,b,string,{text}").points["b"].count == 8
 
 
+def test_numbers_as_other_programs_export_them(imported):
+    point = imported("Address,Name,Type,Length,FC,Scale\n100.0,a,u32 ABCD,2.0,4.0,\uff10.\uff15", *WIRE).points["a"]
+    assert (point.table, point.address, point.bit, point.type, point.scale) == ("input", 100, None, "u32", 0.5)
+
+
+def test_names_do_not_depend_on_how_letters_are_stored_and_are_never_lost(imported):
+    points = imported("Address,Name,Type,Text\n40001,\x1b[32mSu\u0308d\x1b[0m,u16,\n40002,Ток,u16,Current").points
+    assert {name: point.description for name, point in points.items()} == {"sued": "Süd", "current": "Ток: Current"}
+
+
 def test_bits_listed_under_their_register(imported):
     outcome = imported("Address,Bit,Name,Type\n40001,,Status,u16\n,0,Closed,\n,4-5,Mode,")
     assert readings(outcome.path, {0: {"holding": {0: 0x21}}}) == {"status": 0x21, "closed": True, "mode": 2}

@@ -58,6 +58,7 @@ def test_what_other_rows_show_is_not_asked(imported, other, scale, wanted):
     [
         (",b,u16,,,", "has no address"),
         ("see below,b,u16,,,", "is not an address"),
+        ("40005;b;u16;;;", "all in one cell"),
         ("40005,b,BCD,,,", "type 'BCD' is not known"),
         ("40005,b,,,,", "has no type"),
         ("40005,b,u16,CT ratio,,", "not a fixed factor"),
