@@ -86,7 +86,6 @@ async def _cause_trips(line: Line, random: Random, every: float | None) -> None:
 def _configuration(members: Mapping[int, Member], endpoint: Endpoint) -> str:
     settings = {
         "id": "simulated",
-        "state_dir": "simulated-state",
         "mqtt": {"host": LOOPBACK, "port": 1883},
         "buses": [bus_settings("simulated", members, endpoint)],
     }

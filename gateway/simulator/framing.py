@@ -8,7 +8,7 @@ import struct
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from pymodbus.framer import FramerAscii, FramerRTU
+from gateway.modbus.framing import Framing, framer
 
 _MAX_PDU = 253
 _RTU_OVERHEAD = 3
@@ -26,30 +26,30 @@ class Frame(NamedTuple):
 class Framer(ABC):
     """One for each client."""
 
+    framing: Framing
     # After this long a pause, an unfinished frame is forgotten.
     patience = math.inf
 
     def __init__(self) -> None:
         self._buffer = b""
+        self._encode = framer(self.framing).encode
 
     def feed(self, data: bytes, pause: float = 0) -> list[Frame]:
         """The sound requests that `data` completes. `pause` is how long the client was silent before it."""
         self._buffer = data if pause > self.patience else self._buffer + data
         return list(iter(self._next, None))
 
-    @abstractmethod
-    def reply(self, request: Frame, pdu: bytes) -> bytes: ...
+    def reply(self, request: Frame, pdu: bytes) -> bytes:
+        return self._encode(pdu, request.unit, request.transaction)
 
     @abstractmethod
     def _next(self) -> Frame | None: ...
 
 
 class RtuFramer(Framer):
+    framing = Framing.RTU
     # Far more than a real relay's 1.5 characters, since a pty or a socket keeps no time.
     patience = 0.05
-
-    def reply(self, request: Frame, pdu: bytes) -> bytes:
-        return _with_crc(bytes([request.unit]) + pdu)
 
     def _next(self) -> Frame | None:
         buffer = self._buffer
@@ -59,7 +59,7 @@ class RtuFramer(Framer):
         if known and len(buffer) < known + _RTU_OVERHEAD:
             return None
         frame = buffer[: known + _RTU_OVERHEAD] if known else buffer
-        if _with_crc(frame[:-2]) == frame:
+        if self._encode(frame[1:-2], frame[0], 0) == frame:
             self._buffer = buffer[len(frame) :]
             return Frame(frame[0], frame[1:-2])
         if known or len(buffer) >= _MAX_PDU + _RTU_OVERHEAD:
@@ -68,17 +68,14 @@ class RtuFramer(Framer):
 
 
 class AsciiFramer(Framer):
+    framing = Framing.ASCII
     patience = 1.0
     _FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,255})\r\n")
-
-    def reply(self, request: Frame, pdu: bytes) -> bytes:
-        body = bytes([request.unit]) + pdu
-        return f":{body.hex().upper()}{FramerAscii.compute_LRC(body):02X}\r\n".encode()
 
     def _next(self) -> Frame | None:
         while match := self._FRAME.search(self._buffer):
             self._buffer, body = self._buffer[match.end() :], bytes.fromhex(match[1].decode())
-            if FramerAscii.compute_LRC(body[:-1]) == body[-1]:
+            if sum(body) % 256 == 0:
                 return Frame(body[0], body[1:-1])
         self._buffer = self._buffer[-(2 * _MAX_PDU + 7) :]
         return None
@@ -87,10 +84,8 @@ class AsciiFramer(Framer):
 class TcpFramer(Framer):
     """Modbus TCP, as a converter in front of an RTU line speaks it."""
 
+    framing = Framing.TCP
     _HEADER = struct.Struct(">HHHB")
-
-    def reply(self, request: Frame, pdu: bytes) -> bytes:
-        return self._HEADER.pack(request.transaction, 0, len(pdu) + 1, request.unit) + pdu
 
     def _next(self) -> Frame | None:
         buffer = self._buffer
@@ -107,10 +102,6 @@ class TcpFramer(Framer):
 
 
 FRAMERS: dict[str, type[Framer]] = {"rtu": RtuFramer, "ascii": AsciiFramer, "tcp": TcpFramer}
-
-
-def _with_crc(body: bytes) -> bytes:
-    return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
 def _request_length(pdu: bytes) -> int | None:

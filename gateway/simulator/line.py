@@ -26,7 +26,7 @@ class Line:
     def __init__(
         self, relays: Mapping[int, SimulatedRelay], *, baud: int = 19200, framing: str = "rtu", paced: bool = True
     ) -> None:
-        self.relays, self.baud, self.framing, self.paced = dict(relays), baud, framing, paced
+        self.relays, self.baud, self.framing, self.paced = dict(relays), baud, str(framing), paced
         self.requests = 0
         # Requests that waited for the silent interval. A real relay may miss one that is sent so soon.
         self.short_silences = 0

@@ -11,7 +11,8 @@ from typing import Any
 
 from gateway.profiles.loader import ProfileChoiceError, ProfileLibrary, shipped_names
 from gateway.profiles.profile import Profile
-from gateway.simulator.families import simulate
+from gateway.simulator.families import family_of, simulate
+from gateway.simulator.generic import GenericRelay
 from gateway.simulator.ports import Endpoint
 from gateway.simulator.relay import Clock, SimulatedRelay, steady_clock
 
@@ -50,7 +51,7 @@ def line_up(
                     raise ProfileChoiceError(f"{taken[address]} and {text} both answer at unit {address}; move one")
                 taken[address] = text
             stem = re.sub(r"[^a-z0-9]+", "-", profile.name.lower())[:40].strip("-") or "relay"
-            members[unit] = Member(f"{stem}-{unit}", reference, simulate(profile, clock, Random(random.random())))
+            members[unit] = Member(f"{stem}-{unit}", reference, _relay(profile, clock, Random(random.random()), text))
     return dict(sorted(members.items()))
 
 
@@ -61,6 +62,18 @@ def relays_of(members: Mapping[int, Member]) -> dict[int, SimulatedRelay]:
 def bus_settings(name: str, members: Mapping[int, Member], endpoint: Endpoint) -> dict[str, Any]:
     """An entry of `buses` in the gateway's configuration, with the breaker commands allowed."""
     return {"name": name, **endpoint.settings, "devices": [_device(unit, member) for unit, member in members.items()]}
+
+
+def _relay(profile: Profile, clock: Clock, random: Random, text: str) -> SimulatedRelay:
+    try:
+        return simulate(profile, clock, random)
+    except (KeyError, ValueError) as error:
+        if family_of(profile) is GenericRelay:
+            raise
+        raise ProfileChoiceError(
+            f"{text}: it is named like a shipped profile, but lacks what that family's simulator needs ({error}); "
+            "give it another 'name' to have it simulated from its points alone"
+        ) from None
 
 
 def _device(unit: int, member: Member) -> dict[str, Any]:

@@ -55,7 +55,8 @@ async def serve_tcp(line: Line, port: int = 0, host: str = LOOPBACK) -> AsyncIte
         raise StartError(f"cannot listen on {host}:{port} ({cause}); choose another port or address") from None
     try:
         port = server.sockets[0].getsockname()[1]
-        yield Endpoint(f"{host}:{port}", {"tcp": {"host": host, "port": port, "framing": line.framing}})
+        tcp = {"host": host, "port": port, "framing": line.framing, "baud": line.baud}
+        yield Endpoint(f"{host}:{port}", {"tcp": tcp})
     finally:
         server.close()
         await _cancel(*clients)

@@ -9,6 +9,7 @@ import serial
 import yaml
 
 from gateway.cli import main
+from gateway.config.loader import load_site
 from gateway.simulator.lineup import line_up
 from tests.support.wire import crc
 
@@ -50,6 +51,41 @@ def test_trips_happen_and_are_put_right(start):
     process = start(FEEDER, "--tcp", "0", "--trip-every", "1s")
     assert "my-feeder-1: trip: " in process.stderr.readline()
     assert "my-feeder-1: reset and closed on site" in process.stderr.readline()
+
+
+def test_by_default_one_of_each_family_answers(start, tmp_path):
+    process = start("--link", str(tmp_path / "line"))
+    with serial.Serial(str(tmp_path / "line"), 19200, timeout=10) as port:
+        for unit in range(1, 6):
+            loopback = bytes([unit]) + bytes.fromhex("08 0000 a537")
+            port.write(loopback + crc(loopback))
+            assert port.read(8) == loopback + crc(loopback)
+    process.terminate()
+    [bus] = yaml.safe_load(process.communicate(timeout=30)[0])["buses"]
+    assert len({device["profile"] for device in bus["devices"]}) == 5
+
+
+@pytest.mark.parametrize(
+    ("words", "framing"),
+    [
+        ([], "rtu"),
+        (["--framing", "ascii"], "ascii"),
+        (["--tcp", "0"], "tcp"),
+        (["--tcp", "0", "--framing", "rtu"], "rtu"),
+    ],
+)
+def test_the_gateway_accepts_the_printed_configuration(start, tmp_path, words, framing):
+    process = start("--baud", "9600", *words)
+    process.terminate()
+    (tmp_path / "site.yaml").write_text(process.communicate(timeout=30)[0])
+    [bus] = load_site(tmp_path / "site.yaml").buses
+    assert (bus.framing, bus.timing.baud, len(bus.devices)) == (framing, 9600, 5)
+
+
+def test_a_profile_that_only_borrows_the_name_of_a_family_is_told_so(tmp_path, capsys):
+    (tmp_path / "mine.yaml").write_text("name: abb-pr123-mine\npoints: {level: {table: input, address: 0}}")
+    assert main(["simulate", str(tmp_path / "mine.yaml")]) == 2
+    assert "give it another 'name'" in capsys.readouterr().err
 
 
 def test_a_relay_without_a_unit_takes_the_lowest_that_is_free_with_its_modules():
