@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from gateway.documents.errors import DocumentError, Mistake, suggest
 from gateway.documents.tree import Branch, locate
-from gateway.profiles.command import CLOCK_NAMES, Command
+from gateway.profiles.command import CLOCK_NAMES, Command, Step
+from gateway.profiles.logs import RECORD_NUMBER, Log
 from gateway.profiles.point import BUILT_FROM_WORDS, Group, Point
 from gateway.profiles.profile import Header, Profile
 
@@ -51,6 +52,11 @@ def check_content(profile: Profile, content: Mapping[str, Branch]) -> None:
         for command in profile.commands.values()
         for problem in _command_problems(profile, command)
     ]
+    mistakes += [
+        Mistake(content["logs"].place_of(log.name), f"logs.{log.name}", problem)
+        for log in profile.logs.values()
+        for problem in (*_log_name_problems(profile, log), *_log_placement_problems(profile, log))
+    ]
     if mistakes:
         raise DocumentError(*mistakes)
 
@@ -91,8 +97,12 @@ def _command_problems(profile: Profile, command: Command) -> Iterator[str]:
         yield "closing is checked against the points 'tripped' and 'breaker_position'; add both to the profile"
     if not any(step.write and not step.write.prepares for step in command.steps):
         yield "has no write with an effect; add one, or remove 'prepares' from the last"
+    yield from _step_problems(profile, (*command.steps, *command.cleanup))
+
+
+def _step_problems(profile: Profile, steps: Iterable[Step]) -> Iterator[str]:
     flags = [point for point in profile.points.values() if point.clears_on_read]
-    for step in (*command.steps, *command.cleanup):
+    for step in steps:
         if (access := step.write or step.read or step.wait) and access.unit_offset not in profile.modules:
             yield f"unit_offset {access.unit_offset} is no module; declare it under 'modules'"
         if (read := step.read or step.wait) and read.address is not None:
@@ -100,3 +110,36 @@ def _command_problems(profile: Profile, command: Command) -> Iterator[str]:
                 here = (flag.unit_offset, flag.table) == (read.unit_offset, read.table)
                 if here and read.address - flag.length < (flag.address or 0) < read.address + read.count:
                     yield f"a step's read would clear '{flag.name}' unseen; name the point in an expression instead"
+
+
+def _log_name_problems(profile: Profile, log: Log) -> Iterator[str]:
+    ready = log.snapshot.ready if log.snapshot else None
+    for name in sorted(log.outside_names().union(ready.names if ready else ()) - profile.points.keys()):
+        yield f"no point or earlier field is called '{name}'; {suggest(name, [*profile.points, *log.fields])}"
+    for expression in log.word_expressions():
+        for name in sorted(expression.names - {"w"}):
+            yield f"'{name}' means nothing in '{expression.text}'; use only 'w', the list of words"
+    if log.numbered and (handshake := log.numbered.handshake):
+        known = {RECORD_NUMBER, *(name for step in log.steps for name in step.let or ())}
+        known |= {read.variable for step in log.steps if (read := step.read or step.wait) and read.variable}
+        expressions = [handshake.record, *(expression for step in log.steps for expression in step.expressions())]
+        expressions += [value for step in log.steps if step.write for value in step.write.values]
+        for name in sorted({name for expression in expressions for name in expression.names} - known):
+            yield f"the handshake has no variable called '{name}'; {suggest(name, known)}"
+    if source := log.cause_from:
+        other = profile.logs.get(source.log)
+        if not (other and (other.shifting or other.ring) and other.time and log.time and source.field in other.fields):
+            yield "'cause_from' must name a shifting or ring log and one of its fields, and both logs need 'time'"
+
+
+def _log_placement_problems(profile: Profile, log: Log) -> Iterator[str]:
+    yield from _step_problems(profile, log.steps)
+    if log.unit_offset not in profile.modules:
+        yield f"unit_offset {log.unit_offset} is no module; declare it under 'modules'"
+        return
+    flags = [point for point in profile.points.values() if point.clears_on_read]
+    for table, address, count in log.blocks():
+        for flag in flags:
+            here = (flag.unit_offset, flag.table) == (log.unit_offset, table)
+            if here and address - flag.length < (flag.address or 0) < address + count:
+                yield f"reading it would clear '{flag.name}' unseen; correct its addresses"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from graphlib import CycleError
 from pathlib import Path
 from typing import Any
@@ -231,18 +231,55 @@ class EntryBuilder:
         return validated(Point.model_validate, _named(name, self.addressed(entry)), "points", name)
 
     def command(self, name: str, entry: Branch) -> Command:
-        for steps in (entry.get("steps"), entry.get("finally")):
-            for step in steps if isinstance(steps, list) else ():
-                for key in ("write", "read", "wait"):
-                    if isinstance(step, Branch) and isinstance(step.get(key), Branch):
-                        step[key] = self.addressed(step[key], Table.HOLDING)
+        self._address_steps(entry)
         entry = _named(name, entry)
         if name in ("open", "close"):
             entry.put("moves", name, entry.place)
         return validated(Command.model_validate, entry, "commands", name)
 
     def log(self, name: str, entry: Branch) -> Log:
-        return validated(Log.model_validate, _named(name, entry), "logs", name)
+        entry = _named(name, entry)
+        for key in ("index", "shifting", "ring"):
+            if isinstance(entry.get(key), Branch):
+                entry[key] = self.addressed(entry[key], Table.HOLDING)
+        for mechanism, key in (("snapshot", "reads"), ("consumed", "buffers")):
+            if isinstance(blocks := section(entry, mechanism).get(key), list):
+                blocks[:] = [self.addressed(b, Table.HOLDING) if isinstance(b, Branch) else b for b in blocks]
+        self._address_steps(section(section(entry, "numbered"), "handshake"))
+        entry.put("fields", self._record_fields(section(entry, "fields")), entry.place_of("fields"))
+        return validated(Log.model_validate, entry, "logs", name)
+
+    def _record_fields(self, entries: Branch) -> Branch:
+        fields = Branch(entries.place)
+        for key in entries:
+            place = entries.place_of(key)
+            for name, field in _each(str(key), self.typed(section(entries, key))):
+                if name in fields:
+                    raise DocumentError.at(place, f"fields.{name}", "is defined twice; rename one")
+                fields.put(name, field, place)
+        return fields
+
+    def _address_steps(self, entry: Branch) -> None:
+        for steps in (entry.get("steps"), entry.get("finally")):
+            for step in steps if isinstance(steps, list) else ():
+                for key in ("write", "read", "wait"):
+                    if isinstance(step, Branch) and isinstance(step.get(key), Branch):
+                        step[key] = self.addressed(step[key], Table.HOLDING)
+
+
+def _each(name: str, entry: Branch) -> Iterator[tuple[str, Branch]]:
+    """Unrolls `current_*: {word: 7, each: [l1, l2], step: 2}`."""
+    if "each" not in entry:
+        yield name, entry
+        return
+    parts, word, step = entry["each"], entry.get("word"), entry.get("step", 1)
+    if not ("*" in name and isinstance(parts, list) and isinstance(word, int) and isinstance(step, int)):
+        problem = "is a list of names for the '*' in the field's name; give it a whole 'word', and 'step' if not 1"
+        raise DocumentError.at(entry.place_of("each"), "each", problem)
+    for position, part in enumerate(parts):
+        field = Branch(entry.place).adopt(entry, [key for key in entry if key not in ("each", "step")])
+        field["word"] = word + position * step
+        yield name.replace("*", str(part)), field
 
 
 def _named(name: str, entry: Branch) -> Branch:

@@ -1,13 +1,166 @@
-"""Keeps the logs of one device up to date."""
+"""Keeps the logs of one device up to date, and gets a trip's record out ahead of everything else."""
 
+from __future__ import annotations
+
+import asyncio
 from collections.abc import Sequence
+from typing import Any
 
+import structlog
+
+from gateway.modbus.errors import ModbusError, RefusedError
 from gateway.polling.access import DeviceAccess
 from gateway.profiles.logs import Log
+from gateway.records.consumed import ConsumedReader
+from gateway.records.errors import DeclinedError, GaveWayError, NotNowError
 from gateway.records.ledger import Ledger
+from gateway.records.line import Line, wait_for
+from gateway.records.listed import ListReader
+from gateway.records.numbered import NumberedReader
+from gateway.records.reader import Reader
+from gateway.records.snapshot import SnapshotReader
+
+# Relays store a trip's record some hundreds of milliseconds after they signal the trip.
+HUNT_TIME = 2.5
+HUNT_PAUSE = 0.15
+SECOND_LOOK = 1.0
+SILENT_MODULE_PAUSE = 0.5  # costs the line nothing: the polls find out when it is back
+FIRST_REST, LONGEST_REST = 0.25, 300.0
+REST_AFTER_REFUSAL = 3600.0
+FAILURES_WORTH_TELLING = 5
+
+logger = structlog.get_logger()
 
 
 async def keep_logs(device: DeviceAccess, logs: Sequence[Log], ledger: Ledger) -> None:
     """Runs until cancelled."""
-    while True:
-        await device.logs_wanted()
+    queue, hunt = asyncio.Lock(), _Hunt()
+    keepers = [_Keeper(reader_for(log, Line(device, log.unit_offset, queue), ledger), hunt) for log in logs]
+    keepers.sort(key=lambda keeper: not keeper.holds_trips)
+    async with asyncio.TaskGroup() as tasks:
+        for keeper in keepers:
+            tasks.create_task(keeper.run())
+        while True:
+            if await device.logs_wanted() and any(keeper.holds_trips for keeper in keepers):
+                hunt.begin()
+                for keeper in keepers:
+                    keeper.expect_trip()
+            for keeper in keepers:
+                keeper.due.set()
+
+
+def reader_for(log: Log, line: Line, ledger: Ledger) -> Reader[Any]:
+    if log.numbered:
+        return NumberedReader(log, log.numbered, line, ledger)
+    if log.snapshot:
+        return SnapshotReader(log, log.snapshot, line, ledger)
+    if log.consumed:
+        return ConsumedReader(log, log.consumed, line, ledger)
+    layout = log.shifting or log.ring
+    assert layout  # a log has exactly one mechanism
+    return ListReader(log, layout, line, ledger)
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()
+
+
+class _Hunt:
+    """The time from a trip until one of the device's logs has given its record."""
+
+    def __init__(self) -> None:
+        self.found = asyncio.Event()
+        self._deadline = 0.0
+
+    def begin(self) -> None:
+        self.found.clear()
+        self._deadline = _now() + HUNT_TIME
+
+    @property
+    def time_left(self) -> float:
+        return 0.0 if self.found.is_set() else max(0.0, self._deadline - _now())
+
+
+class _Keeper:
+    def __init__(self, reader: Reader[Any], hunt: _Hunt) -> None:
+        self._reader, self._line, self._hunt = reader, reader.line, hunt
+        self._logger = logger.bind(device=reader.line.device.name, log=reader.log.name)
+        self.holds_trips = reader.log.trip is not None
+        self.due = asyncio.Event()
+        self._failures, self._told = 0, False
+        self._resting_until = 0.0
+        self._follow_up = False
+
+    def expect_trip(self) -> None:
+        self._follow_up = True
+        if self.holds_trips:
+            self._line.hurry.set()
+
+    async def run(self) -> None:
+        pause: float | None = None
+        while True:
+            await wait_for(self.due, pause)
+            await wait_for(self._line.hurry, max(0.0, self._resting_until - _now()))
+            if not self.holds_trips and self._reader.cursor:
+                await wait_for(self._hunt.found, self._hunt.time_left)
+            self.due.clear()
+            pause = await self._attempt()
+            if self.due.is_set() and self._hunt.time_left:
+                continue
+            if self._line.hurry.is_set() and self._hunt.time_left and (pause or 0) < REST_AFTER_REFUSAL:
+                pause = HUNT_PAUSE
+                continue
+            self._line.hurry.clear()
+            if pause is None and self._follow_up:  # for what the relay logs later still
+                self._follow_up, pause = False, SECOND_LOOK
+
+    async def _attempt(self) -> float | None:
+        """Gives the time until the next look, or None if that can wait until the logs are due."""
+        if not self._line.device.is_answering(self._line.unit_offset):
+            return SILENT_MODULE_PAUSE
+        try:
+            await self._look()
+        except GaveWayError:
+            return 0.0
+        except (ModbusError, NotNowError, DeclinedError) as error:
+            return self._rest_after(error)
+        if self._told:
+            self._logger.info("the relay's log can be read again")
+        self._failures, self._told, self._resting_until = 0, False, 0.0
+        return None
+
+    async def _look(self) -> None:
+        reader, line = self._reader, self._line
+        if reader.cursor is None:
+            reader.advance(await reader.mark())
+        more = True
+        while more:
+            trips = reader.trips_forwarded
+            try:
+                await reader.catch_up(reader.cursor)
+            finally:
+                if reader.trips_forwarded > trips:
+                    self._hunt.found.set()
+            line.gives_way = True
+            try:
+                while (more := await reader.backfill(reader.cursor)) and not self.due.is_set():
+                    pass
+            finally:
+                line.gives_way = False
+            if more:
+                self.due.clear()
+
+    def _rest_after(self, error: Exception) -> float:
+        problem, is_final = str(error) or type(error).__name__, isinstance(error, DeclinedError)
+        if isinstance(error, RefusedError):
+            meaning = self._line.device.profile.exception(error.code)
+            problem, is_final = f"{problem}: {meaning.text}", meaning.means in ("function", "address")
+        if not self._line.hurry.is_set():
+            self._failures += 1
+        if not self._told and (is_final or self._failures >= FAILURES_WORTH_TELLING):
+            self._told = True
+            what = "the relay refuses this log; trying again hourly" if is_final else "cannot read the relay's log"
+            self._logger.warning(what, problem=problem)
+        rest = REST_AFTER_REFUSAL if is_final else min(LONGEST_REST, FIRST_REST * 2 ** min(self._failures - 1, 20))
+        self._resting_until = _now() + rest
+        return rest

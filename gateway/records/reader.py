@@ -1,0 +1,76 @@
+"""What the readers of all kinds of log have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import structlog
+from pydantic import ValidationError
+
+from gateway.profiles.logs import Log
+from gateway.records.causes import find_cause
+from gateway.records.cursors import Cursor
+from gateway.records.decoding import Decoder, Words
+from gateway.records.ledger import Entry, Ledger
+from gateway.records.line import Line
+
+C = TypeVar("C", bound=Cursor)
+logger = structlog.get_logger()
+
+
+class Reader(ABC, Generic[C]):
+    """Any method can be broken off at any await: what counts is only what has gone to `advance`."""
+
+    def __init__(self, log: Log, line: Line, ledger: Ledger, shape: type[C]) -> None:
+        self.log, self.line, self.ledger = log, line, ledger
+        self.trips_forwarded = 0
+        self.settled: object = None  # what the routine check gave when the log was last found up to date
+        self._decoder, self._points = Decoder(log), sorted(log.outside_names())
+        self.cursor = self._stored(shape)
+
+    @abstractmethod
+    async def mark(self) -> C:
+        """At first contact, as quickly as can be: the line between history and news."""
+
+    @abstractmethod
+    async def catch_up(self, cursor: C) -> None:
+        """Forwards what is new."""
+
+    @abstractmethod
+    async def backfill(self, cursor: C) -> bool:
+        """Stores some of the history. False if there was none left."""
+
+    def advance(self, cursor: C, entries: Sequence[Entry] = (), *, as_history: bool = False) -> C:
+        if entries or cursor != self.cursor:
+            self.ledger.advance(self.log.name, cursor.model_dump(mode="json"), entries, as_history=as_history)
+            self.cursor = cursor
+        if not as_history:
+            self.trips_forwarded += sum("trip" in entry for entry in entries)
+        return cursor
+
+    async def entry(self, words: Sequence[int | None]) -> Entry:
+        device = self.line.device
+        if unknown := [name for name in self._points if device.value(name) is None]:
+            await device.refresh(unknown)
+        cause = await find_cause(self.line, self.log, words)
+        return self._decoder.entry(words, device.value, device.zone, cause)
+
+    async def index(self, *, urgent: bool = False) -> Words:
+        return await self.line.read_block(self.log.index, urgent=urgent)
+
+    def _stored(self, shape: type[C]) -> C | None:
+        if (stored := self.ledger.cursor(self.log.name)) is None:
+            return None
+        try:
+            if (cursor := shape.model_validate(stored)).length == self.log.length:
+                return cursor
+        except ValidationError:
+            pass
+        logger.warning(
+            "the log's layout has changed; what it holds is taken as history",
+            device=self.line.device.name,
+            log=self.log.name,
+        )
+        return None
