@@ -19,7 +19,7 @@ class RecordBuffer:
         self._length = buffer.length
         self.may_have_acted = False  # on the last code that it was asked to write
 
-    async def show(self, code: int) -> Words | None:
+    async def show(self, code: int, *, urgent: bool = False) -> Words | None:
         """None if there is no such record. The code is written once; after a lost reply only the read is repeated."""
         line, acknowledged = self._line, False
 
@@ -37,7 +37,7 @@ class RecordBuffer:
         self.may_have_acted = False
         async with AsyncExitStack() as held:
             try:
-                record = await line.first_turn(ask, held)
+                record = await line.first_turn(ask, held, urgent=urgent)
             except NoReplyError:
                 # A step of a walk that never arrived only shows the same record twice. Any other code misleads.
                 if not acknowledged and code != self._layout.next:

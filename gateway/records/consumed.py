@@ -38,7 +38,7 @@ class ConsumedReader(Reader[ConsumedCursor]):
         if self._in_doubt:
             cursor = await self._recover(cursor, await self._reported())
         for _ in range(2 * self.log.size):
-            count = await self._unreported()
+            count = await self._unreported(urgent=self._has_no_bearing(cursor))
             if count in (0, self.settled):
                 self.advance(cursor.model_copy(update={"old": 0, "taking": None}))
                 return
@@ -60,7 +60,7 @@ class ConsumedReader(Reader[ConsumedCursor]):
         cursor = self.advance(cursor.model_copy(update={"taking": count}))
         await self.ledger.saved()
         try:
-            record = await self._buffer.show(self._layout.take)
+            record = await self._buffer.show(self._layout.take, urgent=self._has_no_bearing(cursor))
         finally:
             self._in_doubt = self._buffer.may_have_acted
         self.settled = None if record else count
@@ -121,6 +121,10 @@ class ConsumedReader(Reader[ConsumedCursor]):
         for extension in self._extensions:
             words += await extension.part_of(record)
         return await self.entry(words)
+
+    def _has_no_bearing(self, cursor: ConsumedCursor) -> bool:
+        """In a log that was full at first contact, a new trip cannot be told from history until one record is taken."""
+        return self.log.trip is not None and cursor.last is None and cursor.old == self.log.size
 
     def _position(self, record: Words, records: Sequence[Words]) -> int | None:
         key = key_of(self.log, record)

@@ -5,7 +5,7 @@ Records are kept as their raw words, so that a cursor outlives any change to how
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, NonNegativeInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt
 
 from gateway.records.decoding import Words
 
@@ -18,7 +18,8 @@ class Cursor(BaseModel):
 
 class ListCursor(Cursor):
     kind: Literal["list"] = "list"
-    newest: list[Words | None]  # newest first; [] is the empty slot after the last, None a slot that was unreadable
+    # Newest first. [] is the empty slot after the last record, and None a slot that could not be read.
+    newest: list[Words | None] = Field(min_length=1)
     history_after: NonNegativeInt | None = None  # what lies beyond this many records is history, still to be stored
 
 

@@ -77,7 +77,7 @@ class Line:
                     turn.exception()
         return await self.turn(job)
 
-    async def first_turn(self, job: Job[T], held: AsyncExitStack) -> T:
+    async def first_turn(self, job: Job[T], held: AsyncExitStack, *, urgent: bool = False) -> T:
         """Opens a sequence that writes, and leaves the device's handshake lock in `held`.
 
         The lock is taken within the turn, so that a command never waits while we wait for the line.
@@ -93,7 +93,7 @@ class Line:
                 return None
             return (await job(exchange),)
 
-        while (result := await self.turn(locked)) is None:
+        while (result := await self.turn(locked, urgent=urgent)) is None:
             async with lock:
                 pass
         return result[0]

@@ -16,6 +16,7 @@ from gateway.records.reader import Reader
 from gateway.records.slots import Slots
 
 SHORT_READ = 32  # registers
+COMPARED = 3  # records
 TRIES = 4
 
 
@@ -23,8 +24,8 @@ class ListReader(Reader[ListCursor]):
     def __init__(self, log: Log, layout: Shifting | Ring, line: Line, ledger: Ledger) -> None:
         super().__init__(log, line, ledger, ListCursor)
         self._slots = Slots(log, layout, line)
-        # Short records can be alike, so a few are compared. A long one is told by its own content.
-        self._least = max(1, min(3, SHORT_READ // layout.length))
+        # Records can be alike, so a few are compared, unless that would make the routine check a long read.
+        self._least = COMPARED if log.ring else max(1, min(COMPARED, SHORT_READ // layout.length))
 
     async def mark(self) -> ListCursor:
         seen: list[Slot] = []
