@@ -23,3 +23,7 @@ class DamagedReplyError(NoReplyError):
 
 class NotSentError(ModbusError):
     """Nothing went out, so the device has certainly not acted."""
+
+
+class PortError(NotSentError):
+    """The port or connection cannot be opened. The text names the cause and the remedy."""
