@@ -1,0 +1,127 @@
+"""The settings in a configuration file, with the environment laid over them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pydantic import SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from gateway.config.settings import MqttSettings, Settings
+from gateway.documents.errors import DocumentError, Mistake, Place, suggest
+from gateway.documents.text import read_text
+from gateway.documents.tree import Branch, Items, locate, read_yaml
+from gateway.documents.validation import key_path, validated
+
+PREFIX = "RELAY_GATEWAY_"
+KeyPath = tuple[str | int, ...]
+
+
+class _Environment(BaseSettings):
+    """Left as text, like the file, so that a password of 0042 keeps its zeros."""
+
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_nested_delimiter="__", enable_decoding=False)
+
+    id: str | None = None
+    state_dir: str | None = None
+    mqtt: dict[str, Any] = {}
+    home_assistant: dict[str, Any] = {}
+    web: dict[str, Any] = {}
+    limits: dict[str, Any] = {}
+    log: dict[str, Any] = {}
+    buses: dict[str, Any] = {}
+
+
+class ConfigFile:
+    """Raises DocumentError. It loads no profile; `load_site` does."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.folder = path, path.absolute().parent
+        self._tree = _overlaid(read_yaml(path, scalar=str), _overrides(), PREFIX)
+        self.settings = validated(Settings.model_validate, self._tree)
+
+    @property
+    def state_dir(self) -> Path:
+        if self.settings.state_dir:
+            return self.resolve(self.settings.state_dir)
+        if from_systemd := os.environ.get("STATE_DIRECTORY"):
+            return Path(from_systemd.split(":")[0])
+        states = Path(os.environ.get("XDG_STATE_HOME") or self.resolve(Path("~/.local/state")))
+        return states / "relay-gateway" / self.settings.id
+
+    def resolve(self, path: Path) -> Path:
+        return self.folder / os.path.expanduser(path)  # noqa: PTH111 - Path.expanduser raises for an unknown user
+
+    def mqtt(self) -> MqttSettings:
+        """With the password read from its file, and the paths made absolute."""
+        mqtt = self.settings.mqtt
+        files = {key: getattr(mqtt.tls, key) for key in ("ca_file", "cert_file", "key_file") if mqtt.tls.enabled}
+        files = {key: self.resolve(path) for key, path in files.items() if path}
+        for key, path in files.items():
+            if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113 - Path.is_file can raise
+                problem = f"{path} cannot be read; check the path and its permissions"
+                raise DocumentError(self.mistake(("mqtt", "tls", key), problem))
+        password = self.secret(("mqtt", "password_file"), mqtt.password_file) or mqtt.password
+        return mqtt.model_copy(update={"password": password, "tls": mqtt.tls.model_copy(update=files)})
+
+    def secret(self, keys: KeyPath, path: Path | None) -> SecretStr | None:
+        if path is None:
+            return None
+        try:
+            text = read_text(self.resolve(path)).rstrip("\n")
+        except DocumentError as error:
+            raise DocumentError(self.mistake(keys, str(error))) from None
+        if not text:
+            raise DocumentError(self.mistake(keys, f"{self.resolve(path)} is empty; put the password in it"))
+        return SecretStr(text)
+
+    def place(self, keys: Iterable[str | int]) -> Place:
+        return locate(self._tree, keys)
+
+    def mistake(self, keys: KeyPath, problem: str) -> Mistake:
+        return Mistake(self.place(keys), key_path(keys), problem)
+
+
+def _overrides() -> dict[str, Any]:
+    try:
+        return _Environment().model_dump(exclude_defaults=True)
+    except ValueError:
+        problem = f"a variable names a whole section; name one key, as in {PREFIX}MQTT__HOST"
+        raise DocumentError.at(Place("the environment"), "", problem) from None
+
+
+def _overlaid(node: Any, overrides: Any, variable: str) -> Any:
+    """A copy, since an alias may share a node with another place in the file."""
+    if not isinstance(overrides, dict):
+        return overrides
+    result: Branch | Items
+    if isinstance(node, Items):
+        result = Items(node.place)
+        for item, place in zip(node, node.places, strict=True):
+            result.put(item, place)
+    else:
+        result = Branch(node.place).adopt(node) if isinstance(node, Branch) else Branch(Place(variable.rstrip("_")))
+    for key, value in overrides.items():
+        name = variable + key.upper()
+        if isinstance(result, Items):
+            index = _entry(result, key, name)
+            result[index] = _overlaid(result[index], value, f"{name}__")
+        else:
+            place = result.place_of(key) if isinstance(value, dict) else Place(f"the environment variable {name}")
+            result.put(key, _overlaid(result.get(key), value, f"{name}__"), place)
+    return result
+
+
+def _entry(items: Items, key: str, variable: str) -> int:
+    """An entry of a list goes by its position from 0, or by its name with underscores for dashes."""
+    names = {str(index): index for index in range(len(items))}
+    for index, item in enumerate(items):
+        if isinstance(item, Branch) and "name" in item:
+            names[str(item["name"]).lower().replace("-", "_")] = index
+    if key not in names:
+        problem = f"the file has no such entry; {suggest(key, names)}"
+        raise DocumentError.at(Place(f"the environment variable {variable}"), "", problem)
+    return names[key]

@@ -1,0 +1,206 @@
+"""From a configuration file to a `Site`, or to a list of every mistake in it."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, tzinfo
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+from zoneinfo import ZoneInfo, available_timezones
+
+import tzlocal
+
+from gateway.config.buses import BusSettings, DeviceSettings
+from gateway.config.file import ConfigFile, KeyPath
+from gateway.config.rules import command_rules
+from gateway.config.site import DEFAULT_PERIODS, BusSetup, DeviceSetup, Site
+from gateway.documents.errors import DocumentError, Mistake, suggest
+from gateway.documents.tree import typed_scalar
+from gateway.modbus.framing import Framing
+from gateway.modbus.ports import SerialPort, TcpPort
+from gateway.modbus.timing import LineTiming
+from gateway.profiles.loader import ProfileChoiceError, ProfileLibrary
+from gateway.profiles.logs import Log
+from gateway.profiles.point_list import PointList
+from gateway.profiles.profile import Profile
+
+# Where a breaker may be opened, no poll holds the line for longer than this.
+LONGEST_READ_BEFORE_OPEN = 0.1
+
+
+def load_site(path: Path) -> Site:
+    return _Loader(ConfigFile(path)).site()
+
+
+def time_zone(name: str | None) -> tzinfo:
+    """Raises ValueError with the remedy. No name means this machine's zone."""
+    if name is None:
+        return _local_zone()
+    try:
+        return ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in available_timezones()}
+    if (spelt := name.strip().lower().replace(" ", "_")) in known:
+        return ZoneInfo(known[spelt])
+    raise ValueError(f"'{name}' is not a time zone; use a name such as Europe/Berlin or UTC")
+
+
+@cache
+def _local_zone() -> tzinfo:
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(LookupError, ValueError, OSError):
+        return tzlocal.get_localzone()
+    return UTC
+
+
+class _Loader:
+    def __init__(self, file: ConfigFile) -> None:
+        self._file, self._library = file, ProfileLibrary()
+        self._mistakes: list[Mistake] = []
+        self._point_lists: dict[str, PointList] = {}
+        self._claims: dict[object, KeyPath] = {}
+
+    def site(self) -> Site:
+        settings, mqtt = self._file.settings, self._file.settings.mqtt
+        with self._collecting():
+            mqtt = self._file.mqtt()
+        entries = [
+            (("buses", b, "devices", d), bus, device)
+            for b, bus in enumerate(settings.buses)
+            for d, device in enumerate(bus.devices)
+        ]
+        setups: dict[str, DeviceSetup] = {}
+        for keys, bus, device in entries:
+            self._claim(("device", device.name), (*keys, "name"), f"another device is called '{device.name}'")
+            with self._collecting():
+                setups[device.name] = self._device(keys, bus, device)
+        self._raise_any()
+        for keys, _, device in entries:
+            with self._collecting():
+                rules = command_rules(self._file, (*keys, "commands"), device, setups)
+                setups[device.name] = replace(setups[device.name], rules=rules)
+        buses = tuple(
+            self._bus(("buses", index), bus, tuple(setups[device.name] for device in bus.devices))
+            for index, bus in enumerate(settings.buses)
+        )
+        self._raise_any()
+        return Site(settings, mqtt, self._file.state_dir, buses)
+
+    def _raise_any(self) -> None:
+        if self._mistakes:
+            raise DocumentError(*self._mistakes)
+
+    @contextlib.contextmanager
+    def _collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except DocumentError as error:
+            self._mistakes += error.mistakes
+
+    def _note(self, keys: KeyPath, problem: str) -> None:
+        self._mistakes.append(self._file.mistake(keys, problem))
+
+    def _claim(self, thing: object, keys: KeyPath, problem: str, remedy: str = "change one") -> None:
+        first = self._claims.setdefault(thing, keys)
+        if first != keys:
+            self._note(keys, f"{problem} (line {self._file.place(first).line}); {remedy}")
+
+    def _bus(self, keys: KeyPath, bus: BusSettings, devices: tuple[DeviceSetup, ...]) -> BusSetup:
+        self._claim(("bus", bus.name), (*keys, "name"), f"another bus is called '{bus.name}'")
+        port: SerialPort | TcpPort
+        if line := bus.serial:
+            stop_bits = line.stop_bits or (2 if line.parity == "none" else 1)
+            data_bits = line.data_bits or (7 if line.framing == "ascii" else 8)
+            port = SerialPort(str(self._file.resolve(Path(line.port))), line.baud, line.parity, stop_bits, data_bits)
+            framing, baud, bits = Framing(line.framing), line.baud, 1 + data_bits + (line.parity != "none") + stop_bits
+            identity, where = os.path.realpath(port.path), (*keys, "serial", "port")
+        else:
+            assert bus.tcp
+            port, framing, baud, bits = TcpPort(bus.tcp.host, bus.tcp.port), bus.tcp.framing, bus.tcp.baud, 11
+            identity, where = str(port).lower(), (*keys, "tcp", "host")
+        self._claim(("port", identity), where, f"another bus uses {port}", "put all its devices on one bus")
+        silence = max((device.profile.header.link.silent_characters for device in devices), default=3.5)
+        timing = LineTiming(baud, bits, framing is Framing.ASCII, silence, bus.turnaround)
+        can_open = any(d.profile.commands[name].moves == "open" for d in devices for name in d.rules.allowed)
+        longest = LONGEST_READ_BEFORE_OPEN if can_open else None
+        return BusSetup(bus.name, port, framing, timing, devices, bool(line and line.echo), longest)
+
+    def _device(self, keys: KeyPath, bus: BusSettings, device: DeviceSettings) -> DeviceSetup:
+        options = {key: typed_scalar(v) if isinstance(v, str) else v for key, v in device.options.items()}
+        try:
+            profile = self._library.load(device.profile, options, self._file.folder)
+        except ProfileChoiceError as error:
+            key = "options" if options and "option '" in str(error) else "profile"
+            raise DocumentError(self._file.mistake((*keys, key), str(error))) from None
+        try:
+            zone = time_zone(device.timezone)
+        except ValueError as error:
+            raise DocumentError(self._file.mistake((*keys, "timezone"), str(error))) from None
+        self._check_units(keys, bus, device, profile)
+        periods = {**DEFAULT_PERIODS, **profile.header.poll, **device.poll}
+        points = f"{profile.fingerprint} {device.points!r}"
+        if points not in self._point_lists:
+            self._point_lists[points] = self._point_list((*keys, "points"), device, profile)
+        return DeviceSetup(
+            name=device.name,
+            unit=device.unit,
+            zone=zone,
+            timeout=device.timeout or bus.timeout or profile.header.link.timeout,
+            periods={group: period for group, period in periods.items() if period is not None},
+            point_list=self._point_lists[points],
+            logs=self._logs((*keys, "records"), device, profile),
+            title=device.title or device.name,
+            fingerprint=f"{points} {device.records!r}",
+        )
+
+    def _check_units(self, keys: KeyPath, bus: BusSettings, device: DeviceSettings, profile: Profile) -> None:
+        where, lowest = (*keys, "unit"), 1
+        highest = min(profile.header.link.max_unit, 255 - max(profile.modules))
+        # A device that is on the network itself may want 0 or 255, which mean nothing special there.
+        if bus.tcp and bus.tcp.framing is Framing.TCP and highest == 247:
+            lowest, highest = 0, 255 - max(profile.modules)
+        if not lowest <= device.unit <= highest:
+            self._note(
+                where, f"must be from {lowest} to {highest} for {profile.name}; use the address set on the relay"
+            )
+        for offset in profile.modules:
+            unit = device.unit + offset
+            own = f"this device also answers at {unit} (its unit + {offset}), which" if offset else f"unit {unit}"
+            self._claim((keys[:2], unit), where, f"{own} is taken by another device on this bus or one of its modules")
+
+    def _point_list(self, keys: KeyPath, device: DeviceSettings, profile: Profile) -> PointList:
+        chosen, names = device.points, [point.name for point in profile.published]
+        aliases = {label: name for name, label in chosen.rename.items()}
+
+        def matching(pattern: str, *where: str | int) -> list[str]:
+            found = [name for name in names if fnmatchcase(name, pattern) or name == aliases.get(pattern)]
+            if not found:
+                self._note((*keys, *where), f"{profile.name} has no point '{pattern}'; {suggest(pattern, names)}")
+            return found
+
+        point_list = PointList(
+            profile,
+            frozenset(name for i, pattern in enumerate(chosen.exclude) for name in matching(pattern, "exclude", i)),
+            chosen.rename,
+            {name: group for key, group in chosen.groups.items() for name in matching(key, "groups", key)},
+            {name: band for key, band in chosen.deadbands.items() for name in matching(key, "deadbands", key)},
+        )
+        for name, label in chosen.rename.items():
+            if name not in names:
+                self._note((*keys, "rename", name), f"{profile.name} has no point '{name}'; {suggest(name, names)}")
+            elif list(point_list.labels.values()).count(label) > 1:
+                self._note((*keys, "rename", name), f"another point is called '{label}'; choose another name")
+        return point_list
+
+    def _logs(self, keys: KeyPath, device: DeviceSettings, profile: Profile) -> tuple[Log, ...]:
+        records = device.records
+        for index, name in enumerate(records.exclude):
+            if name not in profile.logs:
+                problem = f"{profile.name} has no log '{name}'; {suggest(name, profile.logs)}"
+                self._note((*keys, "exclude", index), problem)
+        wanted = (log for log in profile.logs.values() if records.enabled and log.name not in records.exclude)
+        return tuple(log for log in wanted if records.allow_writes or not log.needs_write)

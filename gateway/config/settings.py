@@ -1,0 +1,105 @@
+"""The configuration file's keys, but for those of buses and devices. Descriptions go into the JSON Schema."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from gateway.config.buses import BusSettings, Host, Name, TcpPortNumber, check_name
+from gateway.documents.fields import AnyCase, Duration, OneOrMore, Whole
+from gateway.documents.validation import Section
+
+
+def _check_prefix(prefix: str) -> str:
+    for level in prefix.strip("/").split("/"):
+        check_name(level)
+    return prefix.strip("/")
+
+
+def _switch(value: Any) -> Any:
+    """`web: false` is short for `web: {enabled: false}`."""
+    return {"enabled": value} if isinstance(value, str | bool) else value
+
+
+Prefix = Annotated[str, AfterValidator(_check_prefix)]
+
+
+class TlsSettings(Section):
+    enabled: bool = True
+    ca_file: Path | None = Field(None, description="A private CA, in PEM. Default: the system's authorities.")
+    cert_file: Path | None = Field(None, description="A client certificate, in PEM.")
+    key_file: Path | None = Field(None, description="Its key, unless cert_file holds it too.")
+    key_password: SecretStr | None = None
+    verify: bool = Field(True, description="false accepts any broker, and so any impostor.")
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("has 'key_file' but no 'cert_file'; add the certificate")
+        return self
+
+
+class MqttSettings(Section):
+    host: Host = "localhost"
+    port: TcpPortNumber | None = Field(None, description="Default: 1883, or 8883 with TLS.")
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: Path | None = Field(None, description="Wins over password.")
+    client_id: str | None = Field(None, description="Default: the gateway's id.")
+    tls: Annotated[TlsSettings, BeforeValidator(_switch)] = TlsSettings.model_construct(enabled=False)
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], AnyCase] = "auto"
+    keepalive: Annotated[Duration, Field(ge=1, le=65535)] = 15.0
+    prefix: Prefix = Field("relays", description="What every topic begins with.")
+    qos: Annotated[Whole, Field(ge=0, le=2)] = Field(0, description="Of states. Events and results use at least 1.")
+    heartbeat: Annotated[Duration, Field(ge=1)] = Field(60.0, description="An unchanged state is repeated this often.")
+    point_topics: bool = Field(False, description="Also publish each point as a plain value on a topic of its own.")
+
+    @property
+    def broker_port(self) -> int:
+        return self.port or (8883 if self.tls.enabled else 1883)
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("has a password but no 'username'; add it")
+        return self
+
+
+class HomeAssistantSettings(Section):
+    enabled: bool = True
+    discovery_prefix: Prefix = "homeassistant"
+
+
+class WebSettings(Section):
+    enabled: bool = True
+    host: Host = Field("127.0.0.1", description="The address to listen on.")
+    port: TcpPortNumber = 8502
+    allowed_hosts: Annotated[tuple[Host, ...], OneOrMore] = Field(
+        (), description="Names and addresses by which the page is reached, besides host and localhost."
+    )
+
+
+class Limits(Section):
+    outbox: Annotated[Whole, Field(ge=10)] = Field(100_000, description="Events waiting for the broker.")
+    history: Annotated[Whole, Field(ge=10)] = Field(100_000, description="Events and records kept for `history`.")
+    journal: Annotated[Whole, Field(ge=10)] = Field(10_000, description="Commands kept, and as many refusals.")
+
+
+class LogSettings(Section):
+    level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    format: Annotated[Literal["auto", "text", "json"], AnyCase] = "auto"
+
+
+class Settings(Section):
+    id: Name = Field("gateway", description="Names this gateway in topics and as an MQTT client.")
+    state_dir: Path | None = Field(None, description="Default: systemd's, or ~/.local/state/relay-gateway/<id>.")
+    mqtt: MqttSettings = Field(default_factory=MqttSettings)
+    home_assistant: Annotated[HomeAssistantSettings, BeforeValidator(_switch)] = HomeAssistantSettings.model_construct(
+        enabled=False
+    )
+    web: Annotated[WebSettings, BeforeValidator(_switch)] = Field(default_factory=WebSettings)
+    limits: Limits = Field(default_factory=Limits)
+    log: LogSettings = Field(default_factory=LogSettings)
+    buses: tuple[BusSettings, ...]
