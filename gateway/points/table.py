@@ -62,6 +62,9 @@ class PointTable:
             return own
         return Quality.UNSUPPORTED if self.distrust is Distrust.WRONG_PROFILE else Quality.UNAVAILABLE
 
+    def is_refused(self, name: str) -> bool:
+        return self._why_null.get(name) is Quality.UNSUPPORTED
+
     def evaluate(self, expression: Expression) -> Any:
         """On the latest words, whether or not they have settled."""
         return expression(self._lookup)
@@ -215,7 +218,7 @@ class PointTable:
             sources = self._dependencies.sources(name)
             if any(self._why_null.get(source) is Quality.OFFLINE for source in sources.all & self._absent):
                 self._why_null[name] = Quality.OFFLINE
-            elif any(self._why_null.get(source) is Quality.UNSUPPORTED for source in sources.own & self._absent):
+            elif any(map(self.is_refused, sources.own & self._absent)):
                 self._why_null[name] = Quality.UNSUPPORTED
 
     def _feel_pulse(self, heartbeats: Iterable[str], now: float) -> None:
@@ -249,8 +252,7 @@ class PointTable:
         if self.unread(sources):
             return Distrust.UNIDENTIFIED
         verdict = self.evaluate(matches)
-        is_refused = any(self._why_null.get(name) is Quality.UNSUPPORTED for name in sources)
-        if verdict is None and not is_refused:
+        if verdict is None and not any(map(self.is_refused, sources)):
             # A module that falls silent does not clear the device of being the wrong one.
             return Distrust.WRONG_PROFILE if self.distrust is Distrust.WRONG_PROFILE else None
         return None if verdict else Distrust.WRONG_PROFILE

@@ -48,12 +48,9 @@ class Sweeper:
         self.planner, self._layout = planner, planner.layout
         self.table = PointTable(planner.layout, zone)
         self._refusals = Refusals()
+        self.refused: frozenset[str] = frozenset()
         self._out_of_reach: dict[int, frozenset[str]] = {}
         self._conditions = {name: p.read_if for name, p in self._layout.profile.points.items() if p.read_if}
-
-    @property
-    def refused(self) -> frozenset[str]:
-        return self.planner.refused(self._layout.places, self._refusals)
 
     def lose_module(self, unit_offset: int, why: Quality) -> None:
         self._out_of_reach[unit_offset] = self._layout.in_module[unit_offset]
@@ -62,6 +59,7 @@ class Sweeper:
     def regain_module(self, unit_offset: int) -> None:
         """It may be another device now, so what it refused is tried again."""
         self.table.expect(self._out_of_reach.pop(unit_offset, ()))
+        self.refused -= self._layout.in_module[unit_offset]
         self._refusals = Refusals(
             frozenset(value for value in self._refusals.values if value.unit_offset != unit_offset),
             frozenset(cut for cut in self._refusals.cuts if cut.unit_offset != unit_offset),
@@ -117,7 +115,10 @@ class Sweeper:
             elif outcome in (Failed.BAD_ADDRESS, Failed.BAD_FUNCTION):
                 is_general = outcome is Failed.BAD_FUNCTION
                 self._refusals = self.planner.narrowed(self._refusals, read, whole_table=is_general)
-                self.table.void(self.planner.refused(read.wanted, self._refusals), Quality.UNSUPPORTED)
+                # Other sweeps may want the same words, and will now leave them out.
+                refused = self.planner.refused(self._layout.places, self._refusals)
+                self.table.void(refused - self.refused, Quality.UNSUPPORTED)
+                self.refused = refused
                 plan[:0] = self.planner.plan(read.wanted, self._refusals)
             else:
                 missed |= read.wanted

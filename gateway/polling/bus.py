@@ -1,0 +1,151 @@
+"""The one task that owns a line. It runs every transaction, and always finishes the one it began."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
+from time import monotonic
+from typing import Any, TypeVar
+
+from gateway.config.site import BusSetup
+from gateway.faults import Faults
+from gateway.modbus.errors import NotSentError, PortError
+from gateway.modbus.link import Link
+from gateway.polling.agenda import LANES, Agendas
+from gateway.polling.device import Device
+from gateway.polling.errands import Errand, Job
+from gateway.polling.rounds import OnGroup, Rounds
+from gateway.polling.scheduler import Lane, Scheduler
+from gateway.profiles.point import Group
+
+T = TypeVar("T")
+REVIEW_EVERY = 5.0
+_LONGEST_SLEEP = 1.0
+_STALLED_AFTER = 15.0
+_OVERLOADED_ABOVE = 0.9
+
+
+class Bus:
+    def __init__(self, setup: BusSetup, agendas: Agendas, on_group: OnGroup) -> None:
+        self.setup, self.name = setup, setup.name
+        self.link = Link(setup.port, setup.framing, setup.timing, echo=setup.echo)
+        self.faults = Faults(bus=setup.name)
+        self.load = 0.0  # the share of the last few seconds in which the line was in use
+        self._progress_at = monotonic()
+        self._scheduler = Scheduler[Errand]()
+        self._jobs: set[Job[Any]] = set()
+        self._alarm: asyncio.Future[None] | None = None
+        self._is_stopping = self._is_cut_off = False
+        self._busy, self._reviewed_at = 0.0, monotonic()
+        self.agendas = {device.name: agendas.of(setup, device) for device in setup.devices}
+        self.devices = {d.name: Device(d, self.agendas[d.name].planner, self.link) for d in setup.devices}
+        self.phases = {name: position / len(self.devices) for position, name in enumerate(self.devices)}
+        self.rounds = {
+            name: Rounds(device, self.agendas[name], self.phases[name], self._put, on_group)
+            for name, device in self.devices.items()
+        }
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether its task has hung. A line that is dead or unplugged is no stall."""
+        patience = _STALLED_AFTER + 2 * max((device.timeout for device in self.setup.devices), default=0)
+        return monotonic() - max(self._progress_at, self.link.sent_at) > patience
+
+    def lateness(self) -> dict[Group, float]:
+        """How long the most overdue poll of each group has been waiting."""
+        return {group: self._scheduler.lateness(lane, monotonic()) for group, lane in LANES.items()}
+
+    async def turn(self, work: Callable[[], Awaitable[T]], lane: Lane) -> T:
+        """Runs `work` in the bus task, with the line to itself."""
+        if self._is_stopping:
+            raise NotSentError(f"bus {self.name} is stopping")
+        job = Job(work, lane, self._put)
+        self._jobs.add(job)
+        try:
+            return await job.result
+        finally:
+            self._jobs.discard(job)
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self._ring()
+
+    async def run(self) -> None:
+        try:
+            while not self._is_stopping:
+                await self._take_a_turn()
+        finally:
+            self._is_stopping = True
+            for job in self._jobs:
+                if not job.result.done():
+                    job.result.set_exception(NotSentError(f"bus {self.name} has stopped"))
+            await self.link.close()
+
+    async def _take_a_turn(self) -> None:
+        if not self.link.is_open and monotonic() >= self.link.next_attempt:
+            await self._open()
+        now = self._progress_at = monotonic()
+        if now - self._reviewed_at >= REVIEW_EVERY:
+            self._review(now)
+        chosen = self._scheduler.choose(now)
+        if chosen is None:
+            reopening = math.inf if self.link.is_open else self.link.next_attempt
+            await self._sleep(min(self._scheduler.next_due, reopening, now + _LONGEST_SLEEP) - now)
+            return
+        errand, lane = chosen
+        transactions = self.link.transactions
+        await errand.step()
+        spent = monotonic() - now
+        self._scheduler.spent(lane, spent)
+        self._busy += spent
+        if self.link.transactions == transactions:
+            await asyncio.sleep(0)
+
+    async def _open(self) -> None:
+        try:
+            await self.link.open()
+        except PortError as error:
+            self.faults.report("port", str(error))
+            if not self._is_cut_off:
+                self._is_cut_off = True
+                for device in self.devices.values():
+                    device.cut_off()
+            return
+        self.faults.clear("port", f"{self.setup.port} is open")
+        if self._is_cut_off:
+            self._is_cut_off = False
+            for rounds in self.rounds.values():
+                rounds.probe_now()
+
+    def _put(self, errand: Errand, lane: Lane, due: float) -> None:
+        self._scheduler.put(errand, lane, due)
+        self._ring()
+
+    def _ring(self) -> None:
+        if self._alarm and not self._alarm.done():
+            self._alarm.set_result(None)
+
+    async def _sleep(self, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        self._alarm = loop.create_future()
+        timer = loop.call_later(seconds, self._ring)
+        try:
+            await self._alarm
+        finally:
+            timer.cancel()
+
+    def _review(self, now: float) -> None:
+        self.load = min(1.0, self._busy / (now - self._reviewed_at))
+        self._busy, self._reviewed_at = 0.0, now
+        polls = [(group, poll) for rounds in self.rounds.values() for group, poll in rounds.polls.items()]
+        slowed = {group for group, poll in polls if poll.period and poll.interval > 1.5 * poll.period}
+        if self.load < _OVERLOADED_ABOVE:
+            self.faults.clear("load", "the line is no longer overloaded")
+        elif slowed and not self.faults.has("load"):
+            groups = ", ".join(group for group in Group if group in slowed)
+            remedy = "lengthen the periods, raise the baud rate or split the line; `check` shows the load"
+            self.faults.report("load", f"the line is overloaded, so these are read less often: {groups}; {remedy}")
+        if self.link.echo != self.setup.echo and not self.faults.has("echo"):
+            hears = "hears itself" if self.link.echo else "does not hear itself"
+            self.faults.report("echo", f"the adapter {hears}; set 'echo: {str(self.link.echo).lower()}' for this bus")

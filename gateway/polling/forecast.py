@@ -1,0 +1,111 @@
+"""What a bus will do, worked out from the same plans and the same rules of sharing as the real polls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gateway.config.site import BusSetup, DeviceSetup
+from gateway.modbus.requests import Table
+from gateway.points.blocks import Block
+from gateway.polling.agenda import LANES, Agenda, Agendas, period_of
+from gateway.polling.planner import Refusals
+from gateway.polling.scheduler import BACKGROUND_SHARE, WEIGHTS
+from gateway.polling.sweep import Needs
+from gateway.profiles.point import Group
+
+_TYPICAL_LOG_CHECK = 16  # registers
+
+
+@dataclass(frozen=True)
+class SweepForecast:
+    device: str
+    group: Group
+    period: float
+    blocks: tuple[Block, ...]
+    seconds: float
+    is_summary: bool = False
+
+
+@dataclass(frozen=True)
+class BusForecast:
+    sweeps: tuple[SweepForecast, ...]
+    load: float  # what the periods ask for, as a share of the line; groups with a period of 0 fill what is left
+    slowdowns: dict[Group, float]  # real period over configured, where that is more than 1
+    status_cycle: float | None
+    trip_latency: float | None  # the mean, from a change in a relay to its publication
+    worst_trip_latency: float | None
+
+
+def forecast(bus: BusSetup, agendas: Agendas) -> BusForecast:
+    """Optional modules are taken to be fitted."""
+    sweeps = tuple(sweep for device in bus.devices for sweep in _sweeps(device, agendas.of(bus, device)))
+    asked = {g: sum(s.seconds / s.period for s in sweeps if s.group is g and s.period) for g in Group}
+    log_check = bus.timing.read(Table.INPUT, _TYPICAL_LOG_CHECK)
+    asked[Group.COUNTERS] += sum(len(d.logs) * log_check / (period_of(d, Group.COUNTERS) or 1) for d in bus.devices)
+    demands = {g: 1.0 if any(s.group is g and not s.period for s in sweeps) else asked[g] for g in Group}
+    background: dict[Group, float] = {group: demand for group, demand in demands.items() if group is not Group.STATUS}
+    shares = _divided(max(BACKGROUND_SHARE, 1 - demands[Group.STATUS]), background)
+    shares[Group.STATUS] = min(demands[Group.STATUS], 1 - sum(shares.values()))
+
+    in_summary = {sweep.device for sweep in sweeps if sweep.is_summary}
+    status = [sweep for sweep in sweeps if sweep.group is Group.STATUS]
+    usual = [sweep for sweep in status if sweep.is_summary or sweep.device not in in_summary]
+    slowdowns = {g: asked[g] / shares[g] for g in background if asked[g] > 1.05 * shares[g]}
+    if not usual:
+        return BusForecast(sweeps, sum(asked.values()), slowdowns, None, None, None)
+
+    refreshes = [sweep for sweep in status if sweep not in usual]
+    fastest = _fastest_cycle(usual, refreshes, 1 - sum(shares[group] for group in background))
+    cycles = [max(sweep.period, fastest) for sweep in usual]
+    if stretches := [fastest / sweep.period for sweep in usual if 0 < 1.05 * sweep.period < fastest]:
+        slowdowns = {Group.STATUS: max(stretches), **slowdowns}
+    # A change waits for half a cycle on average, and is then known once the read that finds it is over.
+    finding = [bus.timing.read(sweep.blocks[0].table, sweep.blocks[0].length) for sweep in usual]
+    mean = sum(cycle / 2 + read for cycle, read in zip(cycles, finding, strict=True)) / len(usual)
+    longest = max(bus.timing.read(block.table, block.length) for sweep in sweeps for block in sweep.blocks)
+    worst = max(cycles) + longest + max(sweep.seconds for sweep in status)
+    return BusForecast(sweeps, sum(asked.values()), slowdowns, max(cycles), mean, worst)
+
+
+def _sweeps(device: DeviceSetup, agenda: Agenda) -> list[SweepForecast]:
+    def sweep(group: Group, needs: Needs, period: float, *, is_summary: bool = False) -> SweepForecast:
+        own = agenda.planner.plan(needs.own, Refusals())
+        read_last = own[-1].names if own else frozenset()
+        guards = agenda.planner.plan(frozenset(needs.guarded) - read_last, Refusals())
+        blocks = tuple(read.block for read in (*own, *guards))
+        seconds = sum(agenda.planner.timing.read(block.table, block.length) for block in blocks)
+        return SweepForecast(device.name, group, period, blocks, seconds, is_summary)
+
+    sweeps, summary = [], device.profile.header.summary
+    for group in agenda.groups(device):
+        period = device.periods[group]
+        if group is Group.STATUS and summary and agenda.summary and period < summary.refresh:
+            sweeps.append(sweep(group, agenda.summary, period, is_summary=True))
+            period = summary.refresh
+        sweeps.append(sweep(group, agenda.of_group(group), period))
+    return [sweep for sweep in sweeps if sweep.blocks]
+
+
+def _divided(share: float, demands: dict[Group, float]) -> dict[Group, float]:
+    """By weight, with what one group does not need going to the others."""
+    shares, waiting = {}, sorted(demands, key=lambda group: demands[group] / WEIGHTS[LANES[group]])
+    for position, group in enumerate(waiting):
+        fair = share * WEIGHTS[LANES[group]] / sum(WEIGHTS[LANES[other]] for other in waiting[position:])
+        shares[group] = min(demands[group], fair)
+        share -= shares[group]
+    return shares
+
+
+def _fastest_cycle(usual: list[SweepForecast], refreshes: list[SweepForecast], share: float) -> float:
+    """The shortest time in which every device's status can be polled. A refresh takes the place of a summary."""
+    brief = {sweep.device: sweep.seconds for sweep in usual}
+
+    def load(cycle: float) -> float:
+        extra = sum((sweep.seconds - brief.get(sweep.device, 0)) / max(sweep.period, cycle) for sweep in refreshes)
+        return extra + sum(sweep.seconds / max(sweep.period, cycle) for sweep in usual)
+
+    low, high = 0.0, 3600.0
+    for _ in range(30):
+        middle = (low + high) / 2
+        low, high = (middle, high) if load(middle) > share else (low, middle)
+    return high

@@ -1,0 +1,66 @@
+"""A device as tasks other than its bus's see it: every use of the line is a turn that they wait for."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable, Iterable
+from time import monotonic
+from typing import TypeVar
+
+from gateway.modbus.errors import NotSentError
+from gateway.polling.access import Exchange
+from gateway.polling.agenda import period_of
+from gateway.polling.bus import Bus
+from gateway.polling.scheduler import Lane, next_on_grid
+from gateway.profiles.point import Group, Value
+
+T = TypeVar("T")
+_SHORTEST_LOG_PERIOD = 0.5
+
+
+class DeviceHandle:
+    """Is a `DeviceAccess`."""
+
+    def __init__(self, bus: Bus, name: str) -> None:
+        self.bus, self.name, self.device = bus, name, bus.devices[name]
+        self.profile, self.zone = self.device.profile, self.device.setup.zone
+        self.handshake = asyncio.Lock()
+        self._rounds, self._agenda = bus.rounds[name], bus.agendas[name]
+        self._not_fresh: set[str] = set()
+        self._logs_checked_at = monotonic()
+
+    def value(self, name: str) -> Value:
+        return None if name in self._not_fresh else self.device.table.value(name)
+
+    def is_answering(self, unit_offset: int) -> bool:
+        return bool(self.device.modules[unit_offset].is_online) and not self.device.table.distrust
+
+    async def read_afresh(self, names: Iterable[str]) -> tuple[dict[str, Value], frozenset[str]]:
+        """Only within a turn. Gives the values, and the names of those that are None for want of a reply."""
+        needs = self._agenda.needs(frozenset(names))
+        failed = await self.device.refresh(needs)
+        return {name: None if name in failed else self.device.table.value(name) for name in needs.names}, failed
+
+    async def refresh(self, names: Iterable[str]) -> None:
+        wanted = failed = frozenset(names)
+        with contextlib.suppress(NotSentError):
+            _, failed = await self.bus.turn(lambda: self.read_afresh(wanted), Lane.URGENT)
+        self._not_fresh = (self._not_fresh - wanted) | failed
+
+    async def turn(self, job: Callable[[Exchange], Awaitable[T]], *, urgent: bool = False) -> T:
+        return await self.bus.turn(lambda: job(self.device.exchange), Lane.URGENT if urgent else Lane.LOGS)
+
+    async def logs_wanted(self) -> bool:
+        rounds, period = self._rounds, max(_SHORTEST_LOG_PERIOD, period_of(self.device.setup, Group.COUNTERS))
+        while True:
+            due = next_on_grid(self._logs_checked_at, period, self.bus.phases[self.name])
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(due):
+                    await rounds.logs_due.wait()
+            rounds.logs_due.clear()
+            self._logs_checked_at = monotonic()
+            if self.device.is_online and not self.device.table.distrust:
+                self._not_fresh.clear()
+                suspects_trip, rounds.suspects_trip = rounds.suspects_trip, False
+                return suspects_trip

@@ -1,0 +1,39 @@
+"""Reads that show whether a module answers, and change nothing in it."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from gateway.modbus import requests
+from gateway.modbus.requests import Request
+from gateway.points.blocks import Block
+from gateway.polling.planner import Planner
+from gateway.profiles.point import Group
+
+_ENOUGH = 3
+
+
+@lru_cache(maxsize=256)
+def harmless_reads(planner: Planner, unit_offset: int) -> tuple[Request, ...]:
+    """A few short ones whose replies look different. Whole values come first: some devices refuse half of one."""
+    layout, urgency = planner.layout, list(Group)
+
+    def preference(name: str) -> tuple[bool, int, int, int]:
+        place, group = layout.places[name], layout.profile.points[name].group
+        return name not in layout.point_list.identity, urgency.index(group), place.length, place.address
+
+    found: dict[bytes, Request] = {}
+
+    def consider(block: Block) -> None:
+        request = requests.read(block.table, block.address, block.length)
+        if len(found) < _ENOUGH and request.reply_head not in found and planner.harmless(block):
+            found[request.reply_head] = request
+
+    places = [layout.places[name] for name in sorted(layout.in_module[unit_offset], key=preference)]
+    for place in places:
+        if place.length <= 4:
+            consider(place)
+    for place in places[:20]:
+        for length in (1, 9) if place.table.holds_bits else (place.length + 1, 1, 2):
+            consider(place._replace(length=length))
+    return tuple(found.values())

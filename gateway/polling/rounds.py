@@ -1,0 +1,117 @@
+"""All the routine work for one device, and how its news changes what is due."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from gateway.points.table import Distrust
+from gateway.polling.agenda import LANES, Agenda, period_of
+from gateway.polling.device import Device, News
+from gateway.polling.errands import Poll, Probe, Put, SummaryPoll
+from gateway.polling.scheduler import Lane
+from gateway.profiles.point import Group, Value
+
+# Told when a group's values belong together, and can be published.
+OnGroup = Callable[[Device, Group], None]
+
+
+class Rounds:
+    def __init__(self, device: Device, agenda: Agenda, phase: float, put: Put, on_group: OnGroup) -> None:
+        self._device, self._on_group = device, on_group
+        self.logs_due = asyncio.Event()
+        self.suspects_trip = False
+        self._probes = [Probe(device, offset, put) for offset in device.modules]
+        self.polls: dict[Group, Poll] = {}
+        for group in agenda.groups(device.setup):
+            needs, period, swept = agenda.of_group(group), device.setup.periods[group], partial(self._swept, group)
+            if group is Group.STATUS and agenda.summary:
+                self.polls[group] = SummaryPoll(device, needs, agenda.summary, period, phase, put, swept)
+            else:
+                self.polls[group] = Poll(device, needs, LANES[group], period, phase, put, swept)
+        self._support: list[Poll] = []
+        if support := agenda.support(self.polls):
+            period = period_of(device.setup, Group.SETTINGS)
+            self._support.append(Poll(device, support, Lane.SETTINGS, period, phase, put, lambda: None))
+        self._published: set[Group] = set()
+        self._answering: set[int] = set()
+        self._refused: frozenset[str] = frozenset()
+        self._triggers: dict[str, Value] = {}
+        self._is_first_sweep = self._was_believed = True
+        device.observers.append(self._notice)
+        self.probe_now()
+
+    def probe_now(self) -> None:
+        for probe in self._probes:
+            probe.review(at_once=True)
+
+    def _swept(self, group: Group) -> None:
+        device = self._device
+        self._publish(group)
+        if self._is_first_sweep and not device.table.distrust:
+            self._is_first_sweep = False
+            self.logs_due.set()
+        if device.sweeper.refused is not self._refused and not device.table.distrust:
+            self._refused = device.sweeper.refused
+            if names := sorted(self._refused):
+                listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+                device.faults.report("refused", f"the device refuses {listed}; published as unsupported")
+            else:
+                device.faults.clear("refused")
+
+    def _publish(self, group: Group) -> None:
+        self._published.add(group)
+        if group in self._device.setup.point_list.published:
+            self._on_group(self._device, group)
+
+    def _notice(self, device: Device, news: News) -> None:
+        if news.reach_changed:
+            self._review_reach()
+        points, summary = device.profile.points, device.profile.header.summary
+        wanted: set[str] = set()
+        for name in (*news.pulses, *news.lost_flags):
+            wanted.update(points[name].rereads)
+            self.suspects_trip |= "logs" in points[name].rereads
+        for name, value in news.changes.items():
+            if points[name].rereads and value is not None and not points[name].clears_on_read:
+                before, self._triggers[name] = self._triggers.get(name, value), value
+                if value != before:
+                    wanted.update(points[name].rereads)
+                    self.suspects_trip |= "logs" in points[name].rereads and _has_risen(before, value)
+        if summary and any(name in summary.points for name in (*news.changes, *news.pulses, *news.lost_flags)):
+            wanted.add(Group.STATUS)
+        if "logs" in wanted:
+            self.logs_due.set()
+        for poll in self._support if Group.SETTINGS in wanted else ():
+            poll.hurry()
+        spoiled = {device.setup.point_list.group_of(points[name]) for name in news.spoiled}
+        for group, poll in self.polls.items():
+            if group in spoiled and group in self._published and not poll.is_under_way:
+                self._publish(group)
+            if group in wanted or group in spoiled:
+                poll.hurry()
+
+    def _review_reach(self) -> None:
+        device, polls = self._device, [*self.polls.values(), *self._support]
+        for probe in self._probes:
+            probe.review()
+        if device.is_online is None or any(m.is_untried and not m.is_optional for m in device.modules.values()):
+            return
+        answering = {offset for offset, module in device.modules.items() if module.is_online}
+        is_believed = device.table.distrust in (None, Distrust.UNIDENTIFIED)
+        has_gained = bool(answering - self._answering) or (is_believed and not self._was_believed)
+        self._answering, self._was_believed = answering, is_believed
+        for poll in polls:
+            if not answering:
+                poll.stop()
+            elif has_gained:
+                poll.restart()
+        self._is_first_sweep |= has_gained
+        for group in self.polls:
+            if not answering or not is_believed or (group in self._published and not has_gained):
+                self._publish(group)
+
+
+def _has_risen(before: Value, value: Value) -> bool:
+    return value > before if isinstance(value, int | float) and isinstance(before, int | float) else True

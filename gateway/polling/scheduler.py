@@ -1,0 +1,101 @@
+"""Which errand gets the line next. Pure: the time is passed in. It decides anew for every transaction."""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import Generic, TypeVar
+
+E = TypeVar("E")
+
+
+class Lane(IntEnum):
+    OPEN = 0
+    COMMAND = 1
+    URGENT = 2  # takes turns with status
+    STATUS = 3
+    PROBE = 4
+    METERING = 5
+    LOGS = 6
+    COUNTERS = 7
+    SETTINGS = 8
+    DETAIL = 9
+
+
+# When status alone could fill the line, all the lanes behind it get at most this much.
+BACKGROUND_SHARE = 0.4
+# They divide what they get by these weights, so the least urgent slow down first and none starves.
+WEIGHTS = {Lane.PROBE: 32, Lane.METERING: 32, Lane.LOGS: 8, Lane.COUNTERS: 4, Lane.SETTINGS: 2, Lane.DETAIL: 1}
+# They go before a status poll that is due only once they are this late.
+SLACK = 0.1
+# Commands that have kept the line for this long take turns with polls, so that a flood hides no trip.
+COMMAND_BURST = 2.0
+
+
+def next_on_grid(after: float, period: float, phase: float) -> float:
+    """`phase`, from 0 to 1, spreads the devices of a line over the period."""
+    if not period:
+        return after
+    return (math.floor(after / period - phase + 1e-6) + 1 + phase) * period
+
+
+class Scheduler(Generic[E]):
+    def __init__(self) -> None:
+        self._waiting: list[dict[E, float]] = [{} for _ in Lane]
+        self._earliest = [math.inf for _ in Lane]
+        self._served = dict.fromkeys(WEIGHTS, 0.0)  # line time over weight
+        self._level = 0.0
+        self._owed_to_status = 0.0
+        self._taken_by_commands = 0.0
+        self._polled_last = True
+
+    @property
+    def next_due(self) -> float:
+        return min(self._earliest)
+
+    def put(self, errand: E, lane: Lane, due: float) -> None:
+        """A due time of infinity takes it off."""
+        waiting = self._waiting[lane]
+        waiting.pop(errand, None)
+        if due < math.inf:
+            waiting[errand] = due
+        self._earliest[lane] = min(waiting.values(), default=math.inf)
+
+    def lateness(self, lane: Lane, now: float) -> float:
+        return max(0.0, now - self._earliest[lane])
+
+    def choose(self, now: float) -> tuple[E, Lane] | None:
+        """It stays in its place until it is put somewhere else."""
+        lane = self._lane(now)
+        if lane is None:
+            self._taken_by_commands = 0.0
+            return None
+        waiting = self._waiting[lane]
+        return min(waiting, key=waiting.__getitem__), lane
+
+    def spent(self, lane: Lane, seconds: float) -> None:
+        self._polled_last = lane >= Lane.STATUS
+        self._taken_by_commands = max(0.0, self._taken_by_commands + (seconds if lane <= Lane.COMMAND else -seconds))
+        if lane is Lane.STATUS:
+            self._owed_to_status = max(0.0, self._owed_to_status - seconds)
+        elif lane in WEIGHTS:
+            self._owed_to_status += seconds * (1 - BACKGROUND_SHARE) / BACKGROUND_SHARE
+            # A lane that has been idle has no credit for that.
+            self._level = max(self._level, self._served[lane])
+            self._served[lane] = self._level + seconds / WEIGHTS[lane]
+
+    def _lane(self, now: float) -> Lane | None:
+        earliest = self._earliest
+        ahead = next((lane for lane in (Lane.OPEN, Lane.COMMAND, Lane.URGENT) if earliest[lane] <= now), None)
+        if ahead is not None:
+            is_unchecked = ahead is not Lane.URGENT and self._taken_by_commands < COMMAND_BURST
+            if is_unchecked or self._polled_last:
+                return ahead
+        if earliest[Lane.STATUS] > now:
+            self._owed_to_status = 0.0
+            return self._background(now) or ahead
+        return (None if self._owed_to_status else self._background(now - SLACK)) or Lane.STATUS
+
+    def _background(self, due_by: float) -> Lane | None:
+        due = [lane for lane in WEIGHTS if self._earliest[lane] <= due_by]
+        return min(due, key=lambda lane: max(self._served[lane], self._level), default=None)
