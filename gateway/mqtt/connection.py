@@ -1,0 +1,240 @@
+"""One connection to the broker. paho runs in its own thread, and its callbacks only hand over to the event loop.
+
+Each connection has a fresh paho client, since a reused one resends its whole backlog over newer state. paho is given
+only a small window of messages, because its own queues have no bound.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import socket
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from time import monotonic
+from typing import Any, NamedTuple
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from gateway.config.settings import MqttSettings
+from gateway.mqtt.problems import BrokerError, VersionRefusedError, connect_problem, refusal_problem, tls_context
+
+WINDOW = 20
+UNSENT_WINDOW = 200
+CONNECT_TIMEOUT = 5.0
+ACKNOWLEDGEMENT_TIMEOUT = 10.0
+LARGEST_PACKET = 1 << 20
+LONGEST_PAYLOAD_KEPT = 8192
+_INBOX = 1000
+
+
+class Incoming(NamedTuple):
+    topic: str
+    payload: bytes  # cut short if it is very long
+    is_retained: bool
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    payload: str
+    qos: int = 0
+    retain: bool = False
+    # For QoS 1 and 2. Given None once the broker has taken the message, or its reason for refusing it.
+    done: Callable[[str | None], None] | None = None
+
+
+class Connection:
+    def __init__(self, settings: MqttSettings, client_id: str, *, version_5: bool) -> None:
+        self._settings, self.version_5 = settings, version_5
+        self._loop = asyncio.get_running_loop()
+        self.on_message: Callable[[Incoming], None] = lambda message: None
+        self.on_room: Callable[[], None] = lambda: None
+        self.lost = asyncio.Event()
+        self.why_lost = "the connection was closed"
+        self.largest_payload = 1 << 28
+        self._accepted: asyncio.Future[None] = self._loop.create_future()
+        self._subscribed: asyncio.Future[list[str]] = self._loop.create_future()
+        self._waiting: deque[Outgoing] = deque()
+        self._in_flight: dict[int, Outgoing] = {}
+        self._unsent: deque[paho.MQTTMessageInfo] = deque()
+        self._window, self._highest_qos = WINDOW, 2
+        self._oldest_since = 0.0
+        self._inbox = threading.Semaphore(_INBOX)
+        self._socket_error = ""
+        self._client = self._new_client(client_id)
+
+    @property
+    def has_room(self) -> bool:
+        while self._unsent and (self._unsent[0].rc or self._unsent[0].is_published()):
+            self._unsent.popleft()
+        return not self._waiting and len(self._unsent) < UNSENT_WINDOW and not self.lost.is_set()
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._waiting and not self._in_flight
+
+    @property
+    def is_stuck(self) -> bool:
+        patience = max(ACKNOWLEDGEMENT_TIMEOUT, self._settings.keepalive * 2 / 3)
+        return bool(self._in_flight) and monotonic() - self._oldest_since > patience
+
+    async def open(self, will: Outgoing | None = None) -> None:
+        """Raises BrokerError."""
+        if will:
+            self._client.will_set(will.topic, will.payload, will.qos, will.retain)
+        # A daemon, because a name lookup cannot be interrupted and must not hold up the end of the process.
+        threading.Thread(target=self._connect, name="mqtt-connect", daemon=True).start()
+        try:
+            async with asyncio.timeout(2 * CONNECT_TIMEOUT):
+                await self._accepted
+        except TimeoutError:
+            raise BrokerError(connect_problem(self._settings, TimeoutError())) from None
+
+    async def subscribe(self, filters: Sequence[str]) -> list[str]:
+        """Gives those that were refused. A retained message arrives flagged; on 3.1.1, only if it was stored."""
+        options = SubscribeOptions(qos=1, retainAsPublished=True)
+        self._client.on_subscribe = lambda _c, _u, _mid, codes, _p: self._hand_over(
+            _resolve, self._subscribed, [f for f, code in zip(filters, codes, strict=False) if code.is_failure]
+        )
+        if self.version_5:
+            self._client.subscribe([(topic_filter, options) for topic_filter in filters])
+        else:
+            self._client.subscribe([(topic_filter, 1) for topic_filter in filters])
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(CONNECT_TIMEOUT):
+                return await self._subscribed
+        raise BrokerError(f"the broker at {self._settings.host} does not acknowledge a subscription")
+
+    def publish(self, message: Outgoing) -> None:
+        """In order. The caller bounds what it has outstanding, or goes by `has_room`."""
+        if len(message.payload) + len(message.topic) > self.largest_payload:
+            if message.done:
+                message.done("larger than the broker's limit on packets")
+            return
+        self._waiting.append(message)
+        self._send_waiting()
+
+    def close(self, *, with_will: bool = False) -> None:
+        self.lost.set()
+        if with_will or not self._client.is_connected():
+            with contextlib.suppress(OSError, AttributeError):
+                self._client.socket().shutdown(socket.SHUT_RDWR)  # type: ignore[union-attr]
+        else:
+            self._client.disconnect()
+
+    def _new_client(self, client_id: str) -> paho.Client:
+        protocol, clean = (paho.MQTTv5, None) if self.version_5 else (paho.MQTTv311, True)
+        client = paho.Client(CallbackAPIVersion.VERSION2, client_id, clean, None, protocol, reconnect_on_failure=False)
+        client.connect_timeout = CONNECT_TIMEOUT
+        if self._settings.username:
+            password = self._settings.password
+            client.username_pw_set(self._settings.username, password.get_secret_value() if password else None)
+        client.on_socket_open = _send_at_once
+        client.on_log = self._note_socket_error
+        client.on_connect = lambda _c, _u, _flags, code, given: self._hand_over(self._connected, code, given)
+        client.on_disconnect = lambda _c, _u, _flags, code, _p: self._hand_over(self._disconnected, code)
+        client.on_publish = self._published
+        client.on_message = self._received
+        return client
+
+    def _connect(self) -> None:
+        settings, options = self._settings, dict[str, Any]()
+        if self.version_5:
+            wishes = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            # The broker then hands a flood over as it comes, and drops no `open` from a queue of its own.
+            wishes.ReceiveMaximum, wishes.MaximumPacketSize = 0xFFFF, LARGEST_PACKET
+            options = {"clean_start": True, "properties": wishes}
+        try:
+            if settings.tls.enabled:
+                self._client.tls_set_context(tls_context(settings.tls))
+                self._client.tls_insecure_set(not settings.tls.verify)
+            self._client.connect(settings.host, settings.broker_port, round(settings.keepalive), **options)
+        except BrokerError as error:
+            self._hand_over(self._fail, error)
+        except Exception as error:
+            self._hand_over(self._fail, BrokerError(connect_problem(settings, error)))
+        else:
+            self._client.loop_start()
+            if self.lost.is_set():
+                self.close(with_will=True)
+
+    def _hand_over(self, function: Callable[..., None], *arguments: Any) -> None:
+        with contextlib.suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(function, *arguments)
+
+    def _note_socket_error(self, _client: Any, _userdata: Any, level: int, text: str) -> None:
+        if level == paho.MQTT_LOG_ERR:
+            self._socket_error = text
+
+    def _published(self, _client: Any, _userdata: Any, mid: int, code: Any, _properties: Any) -> None:
+        self._hand_over(self._acknowledged, mid, str(code) if code.is_failure else None)
+
+    def _received(self, _client: Any, _userdata: Any, message: paho.MQTTMessage) -> None:
+        # A flood waits in the broker, not in this process's memory.
+        while not self._inbox.acquire(timeout=1):
+            if self.lost.is_set():
+                return
+        self._hand_over(
+            self._deliver, Incoming(message.topic, bytes(message.payload[:LONGEST_PAYLOAD_KEPT]), message.retain)
+        )
+
+    def _deliver(self, message: Incoming) -> None:
+        self._inbox.release()
+        self.on_message(message)
+
+    def _connected(self, code: Any, given: Any) -> None:
+        if code.is_failure:
+            is_version = str(code) == "Unsupported protocol version"
+            self._fail((VersionRefusedError if is_version else BrokerError)(refusal_problem(self._settings, str(code))))
+            return
+        self._client.on_log = None
+        self._window = min(WINDOW, getattr(given, "ReceiveMaximum", WINDOW))
+        self._highest_qos = getattr(given, "MaximumQoS", 2)
+        self.largest_payload = getattr(given, "MaximumPacketSize", self.largest_payload) - 16
+        _resolve(self._accepted, None)
+
+    def _disconnected(self, code: Any) -> None:
+        if not self.lost.is_set() and str(code) != "Unspecified error":
+            self.why_lost = str(code).lower()
+        self._fail(VersionRefusedError(refusal_problem(self._settings, self._socket_error), is_certain=False))
+
+    def _fail(self, error: BrokerError) -> None:
+        self.lost.set()
+        if not self._accepted.done():
+            self._accepted.set_exception(error)
+        _resolve(self._subscribed, [])
+
+    def _send_waiting(self) -> None:
+        while self._waiting and not self.lost.is_set():
+            if self._waiting[0].qos and len(self._in_flight) >= self._window:
+                return
+            message = self._waiting.popleft()
+            qos = min(message.qos, self._highest_qos)
+            receipt = self._client.publish(message.topic, message.payload, qos, message.retain)
+            if message.qos:
+                self._oldest_since = self._oldest_since if self._in_flight else monotonic()
+                self._in_flight[receipt.mid] = message
+            else:
+                self._unsent.append(receipt)
+
+    def _acknowledged(self, mid: int, refusal: str | None) -> None:
+        if mid == next(iter(self._in_flight), None):
+            self._oldest_since = monotonic()
+        if (message := self._in_flight.pop(mid, None)) and message.done:
+            message.done(refusal)
+        self._send_waiting()
+        self.on_room()
+
+
+def _send_at_once(_client: Any, _userdata: Any, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _resolve(future: asyncio.Future[Any], value: Any) -> None:
+    if not future.done():
+        future.set_result(value)

@@ -1,0 +1,70 @@
+"""Why the broker cannot be reached, in words that name the remedy. And the TLS context, where most of them arise."""
+
+from __future__ import annotations
+
+import socket
+import ssl
+
+from gateway.config.settings import MqttSettings, TlsSettings
+
+
+class BrokerError(Exception):
+    pass
+
+
+class VersionRefusedError(BrokerError):
+    """Some brokers that do not know MQTT 5 say so, and others just hang up."""
+
+    def __init__(self, text: str, *, is_certain: bool = True) -> None:
+        super().__init__(text)
+        self.is_certain = is_certain
+
+
+def tls_context(tls: TlsSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=tls.ca_file)
+    except OSError as error:
+        raise BrokerError(f"mqtt.tls.ca_file cannot be used ({error}); it must be a certificate in PEM") from None
+    if not tls.verify:
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    if tls.cert_file:
+        try:
+            # With no password at all, OpenSSL would ask for one on the terminal.
+            password = tls.key_password.get_secret_value() if tls.key_password else ""
+            context.load_cert_chain(tls.cert_file, tls.key_file, password)
+        except OSError as error:
+            remedy = "check cert_file, key_file and key_password under mqtt.tls"
+            raise BrokerError(f"the client certificate cannot be used ({error}); {remedy}") from None
+    return context
+
+
+def connect_problem(settings: MqttSettings, error: Exception) -> str:
+    broker = _broker(settings)
+    if isinstance(error, ssl.SSLCertVerificationError):
+        remedy = "check mqtt.tls.ca_file, that mqtt.host is a name in the certificate, and this machine's clock"
+        return f"the certificate of {broker} is not trusted ({error.verify_message}); {remedy}"
+    if isinstance(error, ssl.SSLError) or (settings.tls.enabled and isinstance(error, ConnectionResetError)):
+        return f"TLS with {broker} failed ({error}); check that the port speaks TLS, and the client certificate"
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return f"no address is known for the broker '{settings.host}'; check mqtt.host"
+    if isinstance(error, TimeoutError):
+        return f"{broker} does not answer; check mqtt.host, mqtt.port and any firewall"
+    cause = error.strerror if isinstance(error, OSError) and error.strerror else error
+    return f"cannot connect to {broker} ({cause}); check that it runs, and mqtt.host and mqtt.port"
+
+
+def refusal_problem(settings: MqttSettings, reason: str) -> str:
+    broker = _broker(settings)
+    if reason in ("Not authorized", "Bad user name or password"):
+        who = "the user name or password" if settings.username else "a client with no user name and password"
+        return f"{broker} refused {who} ({reason.lower()}); check mqtt.username and mqtt.password"
+    if "SSL" in reason:
+        return f"{broker} refused the TLS client certificate, or wants one ({reason}); check mqtt.tls.cert_file"
+    if reason and "socket" not in reason:
+        return f"{broker} refused the connection ({reason.lower()})"
+    remedy = "it may want a client certificate" if settings.tls.enabled else "if the port wants TLS, set mqtt.tls"
+    return f"{broker} hung up without an answer; {remedy}"
+
+
+def _broker(settings: MqttSettings) -> str:
+    return f"the broker at {settings.host}:{settings.broker_port}"

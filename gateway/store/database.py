@@ -1,0 +1,130 @@
+"""The SQLite file. Everything here blocks, and runs in the store's one thread."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sqlite3
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gateway.store.batch import Batch, MemoryKey
+from gateway.store.schema import FILE_NAME, MIGRATIONS, TABLES, VERSION, StoreError
+
+DiskError = (sqlite3.Error, OSError, ValueError)
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+@dataclass
+class Contents:
+    outbox: list[tuple[int, str, str]] = field(default_factory=list)  # id, kind, device
+    journal: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    memory: dict[MemoryKey, Any] = field(default_factory=dict)
+
+
+def is_damage(error: BaseException) -> bool:
+    """As opposed to a disk that is full, read-only or failing. A missing table and a row that is no JSON count."""
+    code = getattr(error, "sqlite_errorcode", None)
+    return code & 0xFF in _DAMAGE_CODES if code else not isinstance(error, OSError)
+
+
+def open_read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=2)
+
+
+def check_version(connection: sqlite3.Connection, path: Path) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > VERSION:
+        raise StoreError(f"{path} was written by a newer release (format {version}); upgrade, or move the file away")
+    return version
+
+
+class Database:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self._connection: sqlite3.Connection | None = None
+
+    def load(self) -> Contents:
+        try:
+            return _contents(self._connected())
+        except sqlite3.OperationalError as error:
+            if is_damage(error) or not self.path.exists():
+                raise
+        # On a full disk the shared-memory file cannot be made, and a reader that locks out all others needs none.
+        self.close()
+        with contextlib.closing(sqlite3.connect(self.path)) as connection:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            return _contents(connection) if check_version(connection, self.path) else Contents()
+
+    def write(self, batch: Batch, most_history: int) -> None:
+        connection = self._connected()
+        with connection:
+            for table, rows in (("outbox", batch.outbox), ("journal", batch.journal)):
+                added = [(number, *row) for number, row in rows.items() if row]
+                connection.executemany(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?, ?)", added)
+                removed = [(number,) for number, row in rows.items() if not row]
+                connection.executemany(f"DELETE FROM {table} WHERE id = ?", removed)
+            remembered = [(*key, value) for key, value in batch.memory.items()]
+            connection.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?, ?, ?)", remembered)
+            if batch.history:
+                connection.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?, ?)", batch.history)
+                connection.execute("DELETE FROM history WHERE id <= (SELECT max(id) FROM history) - ?", [most_history])
+
+    def payloads(self, rows: Sequence[int]) -> dict[int, str]:
+        query = f"SELECT id, payload FROM outbox WHERE id IN ({', '.join('?' * len(rows))})"
+        return dict(self._connected().execute(query, rows))
+
+    def set_aside(self) -> Path:
+        """Starts a new file with whatever can still be read from the damaged one, which is kept."""
+        stem, attempt = f"{FILE_NAME}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}", 1
+        while (damaged := self.path.with_name(f"{stem}-{attempt}")).exists():
+            attempt += 1
+        for suffix in ("", "-wal", "-shm"):
+            with contextlib.suppress(FileNotFoundError):
+                Path(f"{self.path}{suffix}").rename(f"{damaged}{suffix}")
+        self.close()
+        connection = self._connected()
+        with contextlib.suppress(*DiskError), contextlib.closing(open_read_only(damaged)) as old:
+            for table in TABLES:
+                with connection, contextlib.suppress(*DiskError):
+                    for row in old.execute(f"SELECT * FROM {table}"):
+                        with contextlib.suppress(ValueError, TypeError, sqlite3.IntegrityError):
+                            json.loads(row[-1])
+                            connection.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+        return damaged
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            with contextlib.suppress(sqlite3.Error):
+                connection.close()
+
+    def _connected(self) -> sqlite3.Connection:
+        if self._connection is None:
+            self._connection = connection = sqlite3.connect(self.path, timeout=0.5)
+            try:
+                version = check_version(connection, self.path)
+                connection.execute("PRAGMA journal_mode = WAL")
+                # A power cut must not take back an event or a command that was called saved.
+                connection.execute("PRAGMA synchronous = FULL")
+                connection.execute("PRAGMA journal_size_limit = 4000000")
+                for number, script in enumerate(MIGRATIONS[version:], version + 1):
+                    connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+            except BaseException:
+                self.close()
+                raise
+        return self._connection
+
+
+def _contents(connection: sqlite3.Connection) -> Contents:
+    outbox = connection.execute("SELECT id, kind, device FROM outbox ORDER BY id").fetchall()
+    journal = connection.execute("SELECT id, payload FROM journal ORDER BY id")
+    memory = connection.execute("SELECT device, topic, name, value FROM memory")
+    return Contents(
+        outbox,
+        [(row, json.loads(payload)) for row, payload in journal],
+        {(device, topic, name): json.loads(value) for device, topic, name, value in memory},
+    )

@@ -1,0 +1,23 @@
+"""The store's format. A released entry is never edited: a change is a new entry, which migrates from the one before."""
+
+FILE_NAME = "gateway.sqlite3"
+
+MIGRATIONS = (
+    """
+    CREATE TABLE outbox (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, device TEXT NOT NULL, payload TEXT NOT NULL);
+    CREATE TABLE history (
+        id INTEGER PRIMARY KEY, time REAL NOT NULL, device TEXT NOT NULL, type TEXT NOT NULL, payload TEXT NOT NULL
+    );
+    CREATE TABLE journal (id INTEGER PRIMARY KEY, time REAL NOT NULL, device TEXT NOT NULL, payload TEXT NOT NULL);
+    CREATE TABLE memory (
+        device TEXT NOT NULL, topic TEXT NOT NULL, name TEXT NOT NULL, value TEXT NOT NULL,
+        PRIMARY KEY (device, topic, name)
+    ) WITHOUT ROWID;
+    """,
+)
+VERSION = len(MIGRATIONS)
+TABLES = ("memory", "journal", "outbox", "history")
+
+
+class StoreError(Exception):
+    """The state directory cannot be used. The text names the cause and the remedy."""
