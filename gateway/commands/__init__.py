@@ -1,0 +1,1 @@
+"""Commands: the arbiter that decides, and the executor that writes and confirms."""

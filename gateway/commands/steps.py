@@ -1,0 +1,166 @@
+"""Carries out a command's steps, one by one, within turns on the line. No write is ever sent again."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from time import monotonic, time
+from typing import Any
+
+from pydantic import SecretStr
+
+from gateway.commands.messages import Reason, Stop
+from gateway.modbus import requests
+from gateway.modbus.errors import ModbusError, NoReplyError, NotSentError, RefusedError
+from gateway.polling.device import Device, News
+from gateway.polling.handle import DeviceHandle
+from gateway.profiles.command import CLOCK_NAMES, Read, Step, Wait, Write, fill
+from gateway.profiles.expressions import NOW
+
+
+class LostTrack(Stop):
+    """The device stopped answering, or did not get ready. What was written may have taken effect all the same."""
+
+
+class Scope:
+    """What a command's expressions see."""
+
+    def __init__(self, handle: DeviceHandle, args: Mapping[str, int], passwords: Mapping[str, SecretStr]) -> None:
+        self._handle, self._passwords = handle, passwords
+        self.variables: dict[str, Any] = dict(args)
+        self.readings: dict[str, Any] = {}
+        self._clock: datetime | None = None
+        self._flags_seen: set[str] | None = None
+
+    def __call__(self, name: str) -> Any:
+        if name in self._passwords:
+            return self._passwords[name].get_secret_value()
+        if name == NOW:
+            return time()
+        if name in CLOCK_NAMES:
+            moment, part = self._clock or datetime.now(self._handle.zone), name.removeprefix("now_")
+            return moment.microsecond // 1000 if part == "millisecond" else getattr(moment, part)
+        if self._flags_seen and name in self._flags_seen:
+            return True
+        return self.variables.get(name, self.readings.get(name))
+
+    def freeze(self) -> None:
+        """At the first write with an effect: the clock stands still, and flags count from here."""
+        if self._clock is None:
+            self._clock, self._flags_seen = datetime.now(self._handle.zone), set()
+
+    def notice(self, device: Device, news: News) -> None:
+        if self._flags_seen is not None:
+            risen = (
+                name for name, value in news.changes.items() if value and device.profile.points[name].clears_on_read
+            )
+            self._flags_seen.update(news.pulses, risen)
+
+    async def refresh(self, names: Iterable[str]) -> frozenset[str]:
+        """Only within a turn. Gives the points that could not be read."""
+        if not (points := self._handle.profile.points.keys() & names):
+            return frozenset()
+        readings, failed = await self._handle.read_afresh(points)
+        self.readings |= readings
+        return failed
+
+
+class StepRunner:
+    def __init__(self, handle: DeviceHandle, scope: Scope, before_write: Callable[[Write], None]) -> None:
+        """`before_write` runs as the bytes are about to leave, and stops them by raising."""
+        self._handle, self._scope, self._before_write = handle, scope, before_write
+        self._has_written = False
+        self._waiting_until: float | None = None
+
+    async def take(self, step: Step) -> bool:
+        """False if it is a wait that is not over, and is to be taken again in a later turn."""
+        if self._has_written or self._waiting_until:
+            await self._scope.refresh(name for expression in step.expressions() for name in expression.names)
+        if step.condition and not step.condition(self._scope) and not self._waiting_until:
+            return True
+        if step.wait:
+            return await self._is_over(step.wait)
+        if step.write:
+            await self._write(step.write)
+        elif step.read:
+            await self._read(step.read)
+        elif step.check and not step.check.that(self._scope):
+            reason = Reason.REFUSED if self._has_written else Reason(step.check.reason)
+            raise Stop(reason, f"{self._handle.name}: {fill(step.check.detail, self._scope)}")
+        elif step.pause:
+            await asyncio.sleep(step.pause)
+        for name, expression in (step.let or {}).items():
+            self._scope.variables[name] = expression(self._scope)
+        return True
+
+    async def _is_over(self, wait: Wait) -> bool:
+        deadline, self._waiting_until = self._waiting_until or monotonic() + wait.timeout, None
+        try:
+            await self._read(wait)
+        except LostTrack:
+            self._scope.variables.pop(wait.variable or "", None)
+        if wait.until(self._scope):
+            return True
+        if monotonic() > deadline:
+            raise LostTrack(Reason.NOT_READY, f"{self._handle.name}: {fill(wait.detail, self._scope)}")
+        self._waiting_until = deadline
+        return False
+
+    async def _read(self, read: Read | Wait) -> None:
+        """Once only: a step's read can have an effect, such as taking a lock."""
+        if read.address is None or read.variable is None:
+            return
+        try:
+            data = await self._exchange(read.unit_offset, requests.read(read.table, read.address, read.count))
+        except ModbusError as error:
+            reason = Reason.NOT_READY if isinstance(error, RefusedError) else Reason.OFFLINE
+            raise LostTrack(
+                reason, f"{self._handle.name} did not answer a read ({self._cause(error)}); try again"
+            ) from None
+        bits = int.from_bytes(data, "little")
+        values = [bits >> i & 1 for i in range(read.count)] if read.table.holds_bits else list(requests.words_of(data))
+        self._scope.variables[read.variable] = values if read.count > 1 else values[0]
+
+    async def _write(self, write: Write) -> None:
+        name = self._handle.name
+        if not write.prepares:
+            self._scope.freeze()
+
+        def last_check() -> None:
+            self._before_write(write)
+            self._has_written = True
+
+        try:
+            request = requests.write(write.function_code, write.address, self._words(write))
+            await self._exchange(write.unit_offset, request, last_check)
+        except RefusedError as error:
+            if self._handle.profile.exception(error.code).means != "accepted":
+                problem = f"{name} refused the command ({self._cause(error)})"
+                raise Stop(Reason.REFUSED, f"{problem}; check the relay on site before trying again") from None
+        except NoReplyError:
+            raise LostTrack(Reason.OFFLINE, f"the reply of {name} to a write was lost") from None
+        except NotSentError as error:
+            raise LostTrack(Reason.OFFLINE, f"{name} cannot be reached ({error}); check the line") from None
+
+    async def _exchange(self, offset: int, request: requests.Request, check: Callable[[], None] | None = None) -> bytes:
+        with contextlib.suppress(NotSentError):
+            return await self._handle.device.exchange(offset, request, check)
+        # Nothing went out, so this is no repetition.
+        return await self._handle.device.exchange(offset, request, check)
+
+    def _words(self, write: Write) -> list[int]:
+        results = [expression(self._scope) for expression in write.values]
+        words = [word for result in results for word in (result if isinstance(result, list | tuple) else [result])]
+        fits = 1 <= len(words) <= (1 if write.function_code in (5, 6) else 123)
+        if not fits or not all(isinstance(w, int | float) and w == int(w) and -0x8000 <= w <= 0xFFFF for w in words):
+            # The values are not shown: one could be a password.
+            problem = f"a value to be written to {self._handle.name} is unknown or does not fit a register"
+            raise Stop(Reason.NOT_READY, f"{problem}; check the arguments, the password and the profile")
+        return [int(word) & 0xFFFF for word in words]
+
+    def _cause(self, error: ModbusError) -> str:
+        if isinstance(error, RefusedError):
+            return f"{error}: {self._handle.profile.exception(error.code).text}"
+        return str(error)
