@@ -1,0 +1,1 @@
+"""Builds the parts, joins them up and owns their tasks."""

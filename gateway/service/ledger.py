@@ -1,0 +1,27 @@
+"""Where a device's log readers keep their place: in the store."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.records.ledger import Entry
+from gateway.store.events import EventLog
+from gateway.store.store import Store, compact
+
+
+class StoreLedger:
+    def __init__(self, device: str, store: Store, events: EventLog) -> None:
+        self._device, self._store, self._events = device, store, events
+
+    def cursor(self, log: str) -> Any:
+        return self._store.recall(self._device, "logs").get(log)
+
+    def advance(self, log: str, cursor: Any, entries: Sequence[Entry], *, as_history: bool = False) -> None:
+        self._store.remember(self._device, "logs", {log: json.loads(compact(cursor))})
+        bodies = [entry | {"cause": "log"} if entry["type"] == "gap" else entry for entry in entries]
+        (self._events.archive if as_history else self._events.publish)(self._device, bodies)
+
+    async def saved(self) -> None:
+        await self._store.saved()

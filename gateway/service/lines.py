@@ -1,0 +1,58 @@
+"""The buses that are running, with the tasks that read their devices' logs."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from gateway.config.site import BusSetup
+from gateway.polling.agenda import Agendas
+from gateway.polling.bus import Bus
+from gateway.polling.handle import DeviceHandle
+from gateway.records.keeper import keep_logs
+from gateway.records.ledger import Ledger
+from gateway.service.reporter import Reporter
+from gateway.service.tasks import Supervisor, cancel
+
+
+class Lines:
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        reporter: Reporter,
+        ledger_of: Callable[[str], Ledger],
+        handles: dict[str, DeviceHandle],
+    ) -> None:
+        """`handles` is kept up to date with the devices that are being polled."""
+        self._supervisor, self._reporter, self._ledger_of = supervisor, reporter, ledger_of
+        self.buses: dict[str, Bus] = {}
+        self._handles = handles
+        self._bus_tasks: dict[str, asyncio.Task[None]] = {}
+        self._log_tasks: dict[str, asyncio.Task[None]] = {}
+
+    async def start(self, setups: Iterable[BusSetup]) -> None:
+        agendas = Agendas()
+        for setup in setups:
+            bus = self.buses[setup.name] = Bus(setup, agendas, self._reporter.publish_group)
+            for name, device in bus.devices.items():
+                self._reporter.attach(device)
+                handle = self._handles[name] = DeviceHandle(bus, name)
+                if device.setup.logs:
+                    work = partial(keep_logs, handle, device.setup.logs, self._ledger_of(name))
+                    self._log_tasks[name] = self._supervisor.start(f"logs of {name}", work, restart=True)
+            self._bus_tasks[setup.name] = self._supervisor.start(f"bus {setup.name}", bus.run)
+            await asyncio.sleep(0)
+
+    async def stop(self, buses: Iterable[Bus]) -> None:
+        await asyncio.gather(*map(self._stop, buses))
+
+    async def _stop(self, bus: Bus) -> None:
+        # The log readers go first: one may have a lock to give back, which takes the bus.
+        await cancel(self._log_tasks.pop(name) for name in bus.devices if name in self._log_tasks)
+        bus.stop()
+        await self._bus_tasks.pop(bus.name)
+        del self.buses[bus.name]
+        for name in bus.devices:
+            del self._handles[name]
+            self._reporter.detach(name)

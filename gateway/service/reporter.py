@@ -1,0 +1,82 @@
+"""Turns what the buses find into states on the broker and events in the store."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from time import monotonic, time
+
+from gateway.commands.arbiter import Arbiter
+from gateway.config.settings import MqttSettings
+from gateway.config.site import DeviceSetup
+from gateway.events.transitions import lost_flags, transitions
+from gateway.mqtt.states import GroupState, plain_text
+from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
+from gateway.mqtt.uplink import Uplink
+from gateway.polling.device import Device, News
+from gateway.profiles.point import Group
+from gateway.store.events import EventLog
+from gateway.store.store import Store, compact
+
+
+class Reporter:
+    def __init__(
+        self, settings: MqttSettings, topics: Topics, uplink: Uplink, store: Store, events: EventLog, arbiter: Arbiter
+    ) -> None:
+        self._settings, self._topics, self._uplink = settings, topics, uplink
+        self._store, self._events, self._arbiter = store, events, arbiter
+        # What was last published, by device. A group is missing until its first read.
+        self.states: dict[str, dict[Group, GroupState]] = {}
+        self._statuses: dict[str, str] = {}
+
+    def retained_topics(self, device: DeviceSetup) -> Iterator[str]:
+        yield self._topics.status(device.name)
+        for group in device.groups:
+            yield self._topics.state(device.name, group)
+            for point in device.point_list.published[group] if self._settings.point_topics else ():
+                yield self._topics.point(device.name, device.point_list.labels[point.name])
+
+    def attach(self, device: Device) -> None:
+        self.states[device.name] = {}
+        device.observers.insert(0, self._notice)
+
+    def detach(self, name: str) -> None:
+        self.states.pop(name, None)
+        self._statuses.pop(name, None)
+
+    def publish_status(self, name: str, status: str) -> None:
+        if self._statuses.get(name) != status:
+            self._statuses[name] = status
+            self._uplink.retain(self._topics.status(name), status)
+
+    def publish_group(self, device: Device, group: Group) -> None:
+        states, settings = self.states[device.name], self._settings
+        before = states[group].payload()["values"] if settings.point_topics and group in states else {}
+        state = states.get(group) or states.setdefault(group, GroupState(device.setup.point_list, group))
+        if not state.update(device.table, settings.heartbeat, monotonic(), time()):
+            return
+        self._uplink.retain(self._topics.state(device.name, group), lambda: compact(state.payload()), settings.qos)
+        for label, value in state.payload()["values"].items() if settings.point_topics else ():
+            if label not in before or before[label] != value:
+                self._uplink.retain(self._topics.point(device.name, label), plain_text(value), settings.qos)
+
+    def _notice(self, device: Device, news: News) -> None:
+        name, point_list = device.name, device.setup.point_list
+        if news.reach_changed and device.is_online is not None:
+            self._note_presence(name, ONLINE if device.is_online else OFFLINE)
+        events, known = transitions(point_list, self._store.recall(name, "points"), news.changes, news.pulses)
+        self._store.remember(name, "points", known)
+        self._events.publish(name, events + lost_flags(point_list, news.lost_flags))
+        if news.changes:
+            self._arbiter.observe(
+                name, lambda point: device.table.value(point) if point in device.profile.points else None
+            )
+        if news.changes.get("tripped") or any(event["type"] == "latched" for event in events):
+            self._arbiter.void_selection(name, "the relay tripped")
+
+    def _note_presence(self, name: str, status: str) -> None:
+        self.publish_status(name, status)
+        if status == OFFLINE:
+            self._arbiter.void_selection(name, "the device went offline")
+        if self._store.recall(name, "device").get("status") != status:
+            self._store.remember(name, "device", {"status": status})
+            self._events.publish(name, [{"type": status}])
