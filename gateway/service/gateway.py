@@ -20,6 +20,7 @@ from gateway.mqtt.uplink import Uplink
 from gateway.polling.handle import DeviceHandle
 from gateway.service.ledger import StoreLedger
 from gateway.service.lines import Lines
+from gateway.service.monitoring import Monitoring
 from gateway.service.reporter import Reporter
 from gateway.service.tasks import Supervisor, cancel
 from gateway.store.events import EventLog
@@ -69,6 +70,8 @@ class Gateway:
             start("clocks", partial(keep_clocks, self.desk, lambda: self.site.devices, self.handles), restart=True),
         ]
         await self.lines.start(self.site.buses)
+        parts = (self.lines, self.reporter, self.store, self.events, self.desk, self.uplink, self.topics)
+        self._tasks.append(start("monitoring", Monitoring(lambda: self.site, *parts).run, restart=True))
 
     async def apply(self, site: Site) -> None:
         """Takes on the buses, devices and limits of `site`. A bus whose polling is the same is not interrupted."""
@@ -103,7 +106,7 @@ class Gateway:
 
     def _tidy_broker(self) -> None:
         wanted = {name: list(self.reporter.retained_topics(device)) for name, device in self.site.devices.items()}
-        self._leftovers.keep_only(wanted | {"": [self.topics.gateway_status]})
+        self._leftovers.keep_only(wanted | {"": [self.topics.gateway_status, self.topics.diagnostics]})
 
     def _mark_offline(self, devices: Iterable[str]) -> None:
         for name in devices:
