@@ -28,8 +28,9 @@ class ConsumedReader(Reader[ConsumedCursor]):
         self._extensions = [Extension(log, layout, buffer, line) for buffer in layout.buffers[1:]]
         self._in_doubt = self.cursor is not None and self.cursor.taking is not None
 
-    async def mark(self) -> ConsumedCursor:
-        count = await self._unreported(urgent=self.log.trip is not None)
+    async def mark(self, *, newest_is_news: bool) -> ConsumedCursor:
+        """Such a relay keeps its sign of a new record until that is read, so at first contact it can be days old."""
+        count = await self._unreported(urgent=True)
         return ConsumedCursor(length=self.log.length, old=count, history=True)
 
     async def catch_up(self, cursor: ConsumedCursor) -> None:

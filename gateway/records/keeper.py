@@ -21,6 +21,7 @@ from gateway.records.reader import Reader
 from gateway.records.snapshot import SnapshotReader
 
 # Relays store a trip's record some hundreds of milliseconds after they signal the trip.
+STORING_TIME = 0.6
 HUNT_TIME = 2.5
 HUNT_PAUSE = 0.15
 SECOND_LOOK = 1.0
@@ -41,12 +42,16 @@ async def keep_logs(device: DeviceAccess, logs: Sequence[Log], ledger: Ledger) -
         for keeper in keepers:
             tasks.create_task(keeper.run())
         while True:
-            if await device.logs_wanted() and any(keeper.holds_trips for keeper in keepers):
+            is_trip = await device.logs_wanted()
+            if is_trip and any(keeper.holds_trips for keeper in keepers):
                 hunt.begin()
-                for keeper in keepers:
-                    keeper.expect_trip()
             for keeper in keepers:
-                keeper.due.set()
+                if not is_trip:
+                    keeper.due.set()
+                elif keeper.holds_trips:
+                    keeper.expect_trip()
+                else:
+                    tasks.create_task(keeper.follow_trip())
 
 
 def reader_for(log: Log, line: Line, ledger: Ledger) -> Reader[Any]:
@@ -89,25 +94,33 @@ class _Keeper:
         self.due = asyncio.Event()
         self._failures, self._told = 0, False
         self._resting_until = 0.0
-        self._follow_up = False
+        self._is_trip_unread = self._follow_up = self._tripped_before_mark = False
 
     def expect_trip(self) -> None:
-        self._follow_up = True
-        if self.holds_trips:
-            self._line.hurry.set()
+        self._is_trip_unread = self._follow_up = True
+        self._line.hurry.set()
+        self.due.set()
+        if self.holds_trips and self._reader.cursor is None and self._line.device.value("tripped"):
+            self._tripped_before_mark = True
+
+    async def follow_trip(self) -> None:
+        if self._reader.cursor is None:
+            self.due.set()
+        await wait_for(self._hunt.found, self._hunt.time_left)
+        self.expect_trip()
 
     async def run(self) -> None:
         pause: float | None = None
         while True:
             await wait_for(self.due, pause)
             await wait_for(self._line.hurry, max(0.0, self._resting_until - _now()))
-            if not self.holds_trips and self._reader.cursor:
-                await wait_for(self._hunt.found, self._hunt.time_left)
             self.due.clear()
+            self._is_trip_unread = False
             pause = await self._attempt()
-            if self.due.is_set() and self._hunt.time_left:
+            if self._is_trip_unread:
+                pause = 0.0
                 continue
-            if self._line.hurry.is_set() and self._hunt.time_left and (pause or 0) < REST_AFTER_REFUSAL:
+            if self.holds_trips and self._hunt.time_left and (pause or 0) < REST_AFTER_REFUSAL:
                 pause = HUNT_PAUSE
                 continue
             self._line.hurry.clear()
@@ -132,7 +145,8 @@ class _Keeper:
     async def _look(self) -> None:
         reader, line = self._reader, self._line
         if reader.cursor is None:
-            reader.advance(await reader.mark())
+            await asyncio.sleep(STORING_TIME if self._tripped_before_mark else 0)
+            reader.advance(await reader.mark(newest_is_news=self._tripped_before_mark))
         more = True
         while more:
             trips = reader.trips_forwarded

@@ -27,10 +27,11 @@ class ListReader(Reader[ListCursor]):
         # Records can be alike, so a few are compared, unless that would make the routine check a long read.
         self._least = COMPARED if log.ring else max(1, min(COMPARED, SHORT_READ // layout.length))
 
-    async def mark(self) -> ListCursor:
+    async def mark(self, *, newest_is_news: bool) -> ListCursor:
         seen: list[Slot] = []
-        urgent = self.log.trip is not None
-        await self._slots.extend(seen, await self.index(urgent=urgent), self._least, urgent=urgent)
+        await self._slots.extend(seen, await self.index(urgent=True), self._least + newest_is_news, urgent=True)
+        if newest_is_news:
+            seen = seen[1:] or [[]]
         return ListCursor(length=self.log.length, newest=seen, history_after=0 if seen[0] != [] else None)
 
     async def catch_up(self, cursor: ListCursor) -> None:

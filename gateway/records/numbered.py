@@ -26,8 +26,8 @@ class NumberedReader(Reader[NumberedCursor]):
         self._layout = layout
         self._index: Words = []
 
-    async def mark(self) -> NumberedCursor:
-        held = self._held(await self.index(urgent=self.log.trip is not None))
+    async def mark(self, *, newest_is_news: bool) -> NumberedCursor:
+        held = self._held(await self.index(urgent=True))[: -1 if newest_is_news else None]
         history = (held[0], held[-1]) if held else None
         return NumberedCursor(length=self.log.length, number=held[-1] if held else 0, history=history)
 

@@ -31,8 +31,8 @@ class Reader(ABC, Generic[C]):
         self.cursor = self._stored(shape)
 
     @abstractmethod
-    async def mark(self) -> C:
-        """At first contact, as quickly as can be: the line between history and news."""
+    async def mark(self, *, newest_is_news: bool) -> C:
+        """At first contact, in urgent turns: the line between history and news, which a trip may have overtaken."""
 
     @abstractmethod
     async def catch_up(self, cursor: C) -> None:

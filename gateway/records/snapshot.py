@@ -26,8 +26,9 @@ class SnapshotReader(Reader[SnapshotCursor]):
         super().__init__(log, line, ledger, SnapshotCursor)
         self._layout = layout
 
-    async def mark(self) -> SnapshotCursor:
-        return SnapshotCursor(length=self.log.length, counter=self._counter(await self.index(urgent=True)))
+    async def mark(self, *, newest_is_news: bool) -> SnapshotCursor:
+        counter = self._counter(await self.index(urgent=True))
+        return SnapshotCursor(length=self.log.length, counter=counter - newest_is_news)
 
     async def catch_up(self, cursor: SnapshotCursor) -> None:
         index = await self.index()

@@ -223,3 +223,29 @@ async def test_a_damaged_record_fails_alone(kind):
     assert story.told(await story.look()) == [first, "gap", last]
     new = story.add()
     assert story.told(await story.look()) == new
+
+
+@pytest.mark.parametrize("kind", ["shifting trips", "ring"])
+@pytest.mark.parametrize("old", [0, 4])
+@in_skipped_time
+async def test_a_trip_that_is_seen_before_the_log_could_be_asked_is_news(kind, old):
+    story = Story(kind, old)
+    story.silent_modules = {0, 100}
+    await story.start(seconds=1)
+    story.points["tripped"], story.silent_modules = True, set()
+    asyncio.get_running_loop().call_later(0.4, story.add)
+    assert story.told(await story.look(trip=True)) == [old]
+    assert story.told(story.ledger.history) == story.old
+
+
+@in_skipped_time
+async def test_on_a_crowded_line_the_events_of_a_trip_come_soon_after_its_record():
+    trips, events = Story("shifting trips", 2), Story("shifting", 2)
+    trips.relay.cells[0, 4].update(events.relay.cells[0, 4])
+    events.relay.cells = trips.relay.cells
+    trips.logs += events.logs
+    trips.ordinary_wait = 20
+    await trips.start(seconds=5)
+    events.add(3)
+    asyncio.get_running_loop().call_later(0.4, trips.add)
+    assert [entry["log"] for entry in await trips.look(trip=True, seconds=2)] == ["trips", *["events"] * 3]
