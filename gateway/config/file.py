@@ -38,9 +38,9 @@ class _Environment(BaseSettings):
 class ConfigFile:
     """Raises DocumentError. It loads no profile; `load_site` does."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, use_environment: bool = True) -> None:
         self.path, self.folder = path, path.absolute().parent
-        self._tree = _overlaid(read_yaml(path, scalar=str), _overrides(), PREFIX)
+        self._tree = _overlaid(read_yaml(path, scalar=str), _overrides() if use_environment else {}, PREFIX)
         self.settings = validated(Settings.model_validate, self._tree)
 
     @property

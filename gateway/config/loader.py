@@ -33,8 +33,8 @@ from gateway.profiles.profile import Profile
 LONGEST_READ_BEFORE_OPEN = 0.1
 
 
-def load_site(path: Path) -> Site:
-    return _Loader(ConfigFile(path)).site()
+def load_site(path: Path, *, use_environment: bool = True) -> Site:
+    return _Loader(ConfigFile(path, use_environment=use_environment)).site()
 
 
 def time_zone(name: str | None) -> tzinfo:

@@ -1,0 +1,51 @@
+"""The demo's switchboard: two interlocked supplies and five feeders, with relays of every family on one line."""
+
+from __future__ import annotations
+
+from random import Random
+from typing import Any
+
+from gateway.simulator.incidents import Incidents
+from gateway.simulator.line import Line
+from gateway.simulator.lineup import line_up, relays_of
+from gateway.simulator.ports import Endpoint
+
+MAINS, GENERATOR = "mains", "generator"
+_BAYS = (
+    (MAINS, "Mains incomer", "abb-pr123"),
+    (GENERATOR, "Generator incomer", "schneider-micrologic-a"),
+    ("pumps", "Pump station", "abb-pr122"),
+    ("chillers", "Chillers", "schneider-micrologic-p"),
+    ("workshop", "Workshop", "abb-pr212"),
+    ("ring-main", "11 kV ring main", "abb-ref601"),
+    ("transformer", "Transformer T1", "abb-tpu2000r"),
+)
+_FIRST_TO_TRIP = "pumps"
+
+
+class Switchboard:
+    def __init__(self, random: Random) -> None:
+        self._random = random
+        members = line_up([f"{profile}:{unit}" for unit, (_, _, profile) in enumerate(_BAYS, 1)], random)
+        self.line = Line(relays_of(members), baud=38400)
+        self._relays = {name: members[unit].relay for unit, (name, _, _) in enumerate(_BAYS, 1)}
+        self._relays[GENERATOR].move(closed=False)
+
+    def bus_settings(self, endpoint: Endpoint) -> dict[str, Any]:
+        devices = []
+        for unit, (name, title, profile) in enumerate(_BAYS, 1):
+            offered = self._relays[name].profile.commands
+            rules: dict[str, Any] = {"allow": [c for c in ("open", "close", "reset", "reset_breaker") if c in offered]}
+            if other := {MAINS: GENERATOR, GENERATOR: MAINS}.get(name):
+                rules["interlocks"] = {"close": [{"device": other, "point": "breaker_position", "is": "open"}]}
+            device = {"name": name, "title": title, "profile": profile, "unit": unit, "poll": {"status": "500ms"}}
+            devices.append(device | {"records": {"allow_writes": True}, "commands": rules})
+        return {"name": "switchboard", **endpoint.settings, "devices": devices}
+
+    async def have_incidents(self, every: float) -> None:
+        """The first trip comes at once, and is left for the user to reset. The supplies never trip: whoever recloses
+        on site knows nothing of their interlock.
+        """
+        self._relays[_FIRST_TO_TRIP].trip()
+        feeders = [relay for name, relay in self._relays.items() if name not in (MAINS, GENERATOR)]
+        await Incidents(feeders, self._random, every).run()
