@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gateway.documents.fields import Duration, OneOrMore, Whole
 from gateway.documents.validation import Section
@@ -59,10 +59,23 @@ class Argument(Section):
     default: Whole | None = None
 
 
+def _quoted(default: object) -> object:
+    if not isinstance(default, str):
+        raise ValueError("would lose its leading zeros as a number; put it in quotes")
+    return default
+
+
+def _compiled(pattern: object) -> re.Pattern[str]:
+    try:
+        return re.compile(str(pattern))
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"is not a regular expression ({error}); correct it") from None
+
+
 class Password(Section):
     description: str = ""
-    default: str | None = None
-    pattern: re.Pattern[str] = re.compile(".*")
+    default: Annotated[str, BeforeValidator(_quoted)] | None = None
+    pattern: Annotated[re.Pattern[str], BeforeValidator(_compiled)] = re.compile(".*")
 
 
 class _Access(Section):

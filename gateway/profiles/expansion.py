@@ -186,9 +186,14 @@ class Expander:
             if not isinstance(steps, Items):
                 problem = f"no sequence is called '{item['use']}'; {suggest(item['use'], self._sequences)}"
                 raise DocumentError.at(place, "use", problem)
-            for key in item.keys() - {"use", "with", "when"}:
+            for key in item.keys() - {"use", "with", "when", "if"}:
                 raise DocumentError.at(place, str(key), "cannot stand beside 'use'; pass it in 'with'")
+            first = len(items)
             self._extend(items, steps, self.bind(section(item, "with"), scope), depth + 1)
+            if "if" in item:
+                condition = self.substitute(item["if"], scope, place, depth)
+                for step in (step for step in items[first:] if isinstance(step, Branch)):
+                    step.put("if", f"({condition}) and ({step['if']})" if "if" in step else condition, place)
 
     def _rounds(self, repeat: Branch, scope: Scope) -> Iterator[Scope]:
         axes = [self._axis(str(names), repeat[names], scope, repeat.place_of(names)) for names in repeat]

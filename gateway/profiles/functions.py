@@ -82,6 +82,6 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     "timestamp": (_timestamp, 3, 7),
     "timestamp_after": (_timestamp_after, 4, 8),
     "day_number": (lambda year, month, day: date(year, month, day).toordinal(), 3, 3),
-    "seconds_ahead": (lambda moment, now: round(datetime.fromisoformat(moment).timestamp() - now, 1), 1, 1),
+    "seconds_ahead": (lambda moment, now: round(datetime.fromisoformat(moment).timestamp() - now, 1) + 0.0, 1, 1),
 }
 SKIP_UNKNOWN_ARGUMENTS = ("first", "highest")

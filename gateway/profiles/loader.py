@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gateway.documents.errors import DocumentError, suggest
-from gateway.documents.tree import Branch, read_yaml
+from gateway.documents.tree import Branch, read_yaml, typed_scalar
 from gateway.documents.validation import validated
 from gateway.modbus.requests import Table
 from gateway.profiles import consistency
@@ -60,15 +60,14 @@ class ProfileLibrary:
         path = _find(reference, folder)
         key = path, repr(sorted(options.items()))
         if key not in self._profiles:
-            self._profiles[key] = _build(list(self._lineage(path, ()).values()), options)
+            self._profiles[key] = _build(list(self._lineage(path, (), {}).values()), options)
         return self._profiles[key]
 
-    def _lineage(self, path: Path, heirs: tuple[Path, ...]) -> dict[Path, Branch]:
+    def _lineage(self, path: Path, heirs: tuple[Path, ...], lineage: dict[Path, Branch]) -> dict[Path, Branch]:
         """The file and all that it extends, bases first."""
         if path not in self._trees:
             self._trees[path] = read_yaml(path)
         tree = self._trees[path]
-        lineage: dict[Path, Branch] = {}
         bases, place = tree.get("extends") or [], tree.place_of("extends")
         for base in bases if isinstance(bases, list) else [bases]:
             try:
@@ -77,7 +76,8 @@ class ProfileLibrary:
                 raise DocumentError.at(place, "extends", str(error)) from None
             if found in (*heirs, path) or len(heirs) > MAX_FILES:
                 raise DocumentError.at(place, "extends", f"'{base}' leads back to this profile; break the circle")
-            lineage |= self._lineage(found, (*heirs, path))
+            if found not in lineage:
+                lineage = self._lineage(found, (*heirs, path), lineage)
         return lineage | {path: tree}
 
 
@@ -220,8 +220,11 @@ class EntryBuilder:
             raise DocumentError.at(entry.place, "register", "stands beside 'address'; keep one")
         first = self._header.numbering.get(table, 0)
         key, number = ("address", address) if register is None else ("register", register)
-        if not isinstance(number, int) or isinstance(number, bool):
+        number = typed_scalar(number.strip()) if isinstance(number, str) else number
+        if number is None:
             return entry
+        if type(number) is not int:
+            raise DocumentError.at(entry.place_of(key), key, "must be a whole number")
         unshifted, result = number if register is None else number - first, Branch(entry.place).adopt(entry)
         result.put("address", unshifted + self._header.address_shift.get(table, 0), entry.place_of(key))
         result.put("register", unshifted + first, entry.place_of(key))

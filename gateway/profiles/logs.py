@@ -12,7 +12,7 @@ from gateway.documents.validation import Section
 from gateway.modbus.requests import Table
 from gateway.profiles.command import Step
 from gateway.profiles.expressions import Expression
-from gateway.profiles.point import BUILT_FROM_WORDS, Address, Coding, Identifier
+from gateway.profiles.point import BUILT_FROM_WORDS, Address, Coding, Group, Identifier
 
 MECHANISMS = ("shifting", "ring", "numbered", "snapshot", "consumed")
 RECORD_NUMBER = "record_number"  # the variable that tells a handshake which record to fetch
@@ -123,6 +123,7 @@ class Log(Section):
     time: Expression | None = None
     trip: Expression | None = None
     cause_from: CauseFrom | None = None
+    rereads: dict[Group, Expression] = {}
     fields: dict[Identifier, RecordField]
 
     @property
@@ -186,6 +187,8 @@ class Log(Section):
             raise ValueError("runs past address 65535; check the addresses, 'length' and 'size'")
         if self.consumed and any(buffer.table is not Table.HOLDING for buffer in self.consumed.buffers):
             raise ValueError("a buffer's control register is written; put it in the holding table")
+        if unknown := {name for condition in self.rereads.values() for name in condition.names} - self.fields.keys():
+            raise ValueError(f"'rereads' sees only the record's fields, and there is no '{min(unknown)}'; correct it")
         if self.trip is None and "event" not in self.fields:
             raise ValueError("needs a field called 'event', or 'trip' if its records are trips")
         if self.trip and "cause" not in self.fields and not self.cause_from:

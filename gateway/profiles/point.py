@@ -109,6 +109,8 @@ class Coding(Section):
                 raise ValueError(f"type {self.type} has no bits; use an integer type")
             if not field[0] <= field[1] < 16 * self.words:
                 raise ValueError(f"the bits of a {self.type} run from 0 to {16 * self.words - 1}, lowest first")
+        if any(not -(1 << 16 * self.words - 1) <= sentinel < 1 << 16 * self.words for sentinel in self.sentinel):
+            raise ValueError(f"the sentinel does not fit {self.words} register(s); correct it or the type")
         if self.range and self.range[0] > self.range[1]:
             raise ValueError("'range' is [lowest, highest]; swap them")
         if self.range and self.type in ("string", *BUILT_FROM_WORDS):
@@ -180,7 +182,7 @@ class Point(Coding):
             return data
         name, unit = str(data.get("name")), data.get("unit")
         implied: dict[str, Any] = {"primary": True} if name in vocabulary.PRIMARY else {}
-        if unit in vocabulary.ENERGY_UNITS and data.get("group") != Group.SETTINGS:
+        if unit in vocabulary.ENERGY_UNITS and str(data.get("group")).lower() != Group.SETTINGS:
             only_rises = unit == "kVAh" or name.endswith(("_import", "_export"))
             implied["kind"] = Kind.COUNTER if only_rises else Kind.NET_COUNTER
         return implied | data

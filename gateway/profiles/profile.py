@@ -27,7 +27,8 @@ def _ordered(span: tuple[int, int]) -> tuple[int, int]:
     return span
 
 
-Spans = dict[Table, tuple[Annotated[tuple[Address, Address], AfterValidator(_ordered)], ...]]
+AnyTable = Annotated[Table, AnyCase]
+Spans = dict[AnyTable, tuple[Annotated[tuple[Address, Address], AfterValidator(_ordered)], ...]]
 ValueType = Literal["boolean", "number", "text", "datetime", "date"]
 
 
@@ -92,8 +93,8 @@ class Header(Section):
     description: str = ""
     manual: str = ""
     options: dict[Identifier, Option] = {}
-    numbering: dict[Table, Whole] = {}
-    address_shift: dict[Table, Whole] = {}
+    numbering: dict[AnyTable, Whole] = {}
+    address_shift: dict[AnyTable, Whole] = {}
     readable: Spans = {}
     never_read: Spans = {}
     modules: dict[Annotated[Whole, Field(ge=0, le=254)], Module] = {}

@@ -238,3 +238,46 @@ def test_any_profile_loads_or_has_a_mistake_named(load):
         except (DocumentError, ProfileChoiceError):
             continue
     assert loaded > 20
+
+
+def written(tmp_path, text, name="mine.yaml"):
+    (tmp_path / name).write_text(text)
+    return str(tmp_path / name)
+
+
+def test_if_beside_use_is_added_to_each_step(tmp_path):
+    text = """
+    name: mine
+    points: {mode: {table: input, address: 0}, ready: {table: coil, address: 0}}
+    sequences: {both: [{write: {address: 1, values: [1]}}, {if: ready, write: {address: 2, values: [1]}}]}
+    commands: {go: {steps: [{use: both, if: mode == 1 or mode == 2}]}}
+    """
+    steps = load_profile(written(tmp_path, text)).commands["go"].steps
+    assert [step.condition({"mode": 1, "ready": False}.get) for step in steps] == [True, False]
+    assert [step.condition({"mode": 3, "ready": True}.get) for step in steps] == [False, False]
+
+
+def test_a_quoted_address_is_shifted_like_any_other(tmp_path):
+    text = "{name: mine, address_shift: {Input: 100}, points: {a: {table: input, address: '5'}}}"
+    assert load_profile(written(tmp_path, text)).points["a"].address == 105
+
+
+def test_a_base_that_is_extended_many_times_over_is_followed_once(tmp_path):
+    path = written(tmp_path, "{name: mine, points: {a: {table: input, address: 5}}}", "0.yaml")
+    for level in range(1, 30):
+        path = written(tmp_path, f"extends: [{level - 1}.yaml, {level - 1}.yaml]", f"{level}.yaml")
+    assert list(load_profile(path).points) == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("point", "rest", "words"),
+    [
+        ("address: 7.0", "", "must be a whole number"),
+        ("address: 0, sentinel: 0x18000", "", "does not fit"),
+        ("address: 0", "passwords: {password: {default: 0042}}", "put it in quotes"),
+        ("address: 0", "passwords: {password: {pattern: 'a{99999999999}'}}", "not a regular expression"),
+    ],
+)
+def test_what_would_be_misread_is_refused(tmp_path, point, rest, words):
+    with pytest.raises(DocumentError, match=words):
+        load_profile(written(tmp_path, f"name: mine\npoints: {{a: {{table: input, {point}}}}}\n{rest}"))
