@@ -8,7 +8,7 @@ from datetime import tzinfo
 from typing import Protocol, TypeVar
 
 from gateway.modbus.requests import Request
-from gateway.profiles.point import Value
+from gateway.profiles.point import Group, Value
 from gateway.profiles.profile import Profile
 
 T = TypeVar("T")
@@ -38,6 +38,9 @@ class DeviceAccess(Protocol):
 
     async def refresh(self, names: Iterable[str]) -> None:
         """Reads these points now, as a poll would. Those that cannot be read become None."""
+
+    def reread(self, group: Group) -> None:
+        """Has the group polled now, if it is polled at all."""
 
     async def turn(self, job: Callable[[Exchange], Awaitable[T]], *, urgent: bool = False) -> T:
         """Runs `job` with the line to itself: one transaction, or the few that nothing may come between.

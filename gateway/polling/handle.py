@@ -48,6 +48,10 @@ class DeviceHandle:
             _, failed = await self.bus.turn(lambda: self.read_afresh(wanted), Lane.URGENT)
         self._not_fresh = (self._not_fresh - wanted) | failed
 
+    def reread(self, group: Group) -> None:
+        if poll := self._rounds.polls.get(group):
+            poll.hurry()
+
     async def turn(self, job: Callable[[Exchange], Awaitable[T]], *, urgent: bool = False) -> T:
         return await self.bus.turn(lambda: job(self.device.exchange), Lane.URGENT if urgent else Lane.LOGS)
 

@@ -6,11 +6,11 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
-import structlog
-
+from gateway.log import get_logger
 from gateway.modbus.errors import ModbusError, RefusedError
 from gateway.polling.access import DeviceAccess
 from gateway.profiles.logs import Log
+from gateway.profiles.point import Value
 from gateway.records.consumed import ConsumedReader
 from gateway.records.errors import DeclinedError, GaveWayError, NotNowError
 from gateway.records.ledger import Ledger
@@ -30,7 +30,7 @@ FIRST_REST, LONGEST_REST = 0.25, 300.0
 REST_AFTER_REFUSAL = 3600.0
 FAILURES_WORTH_TELLING = 5
 
-logger = structlog.get_logger()
+logger = get_logger()
 
 
 async def keep_logs(device: DeviceAccess, logs: Sequence[Log], ledger: Ledger) -> None:
@@ -100,7 +100,7 @@ class _Keeper:
         self._is_trip_unread = self._follow_up = True
         self._line.hurry.set()
         self.due.set()
-        if self.holds_trips and self._reader.cursor is None and self._line.device.value("tripped"):
+        if self.holds_trips and self._reader.cursor is None and self._is_tripped():
             self._tripped_before_mark = True
 
     async def follow_trip(self) -> None:
@@ -142,11 +142,28 @@ class _Keeper:
         self._failures, self._told, self._resting_until = 0, False, 0.0
         return None
 
+    def _is_tripped(self) -> Value:
+        device = self._line.device
+        return device.value("tripped") if "tripped" in device.profile.points else None
+
+    async def _mark(self) -> None:
+        if not self._tripped_before_mark:
+            was_tripped = self._is_tripped()
+            cursor = await self._reader.mark(newest_is_news=False)
+            if self.holds_trips and was_tripped is False:
+                # A trip that no poll has seen yet will be announced, so its record must not go to history.
+                await self._line.device.refresh(["tripped"])
+                self._tripped_before_mark |= bool(self._is_tripped())
+            if not self._tripped_before_mark:
+                self._reader.advance(cursor)
+                return
+        await asyncio.sleep(STORING_TIME)
+        self._reader.advance(await self._reader.mark(newest_is_news=True))
+
     async def _look(self) -> None:
         reader, line = self._reader, self._line
         if reader.cursor is None:
-            await asyncio.sleep(STORING_TIME if self._tripped_before_mark else 0)
-            reader.advance(await reader.mark(newest_is_news=self._tripped_before_mark))
+            await self._mark()
         more = True
         while more:
             trips = reader.trips_forwarded

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-import structlog
 from pydantic import ValidationError
 
+from gateway.log import get_logger
 from gateway.profiles.logs import Log
 from gateway.records.causes import find_cause
 from gateway.records.cursors import Cursor
@@ -17,7 +17,7 @@ from gateway.records.ledger import Entry, Ledger
 from gateway.records.line import Line
 
 C = TypeVar("C", bound=Cursor)
-logger = structlog.get_logger()
+logger = get_logger()
 
 
 class Reader(ABC, Generic[C]):
@@ -48,6 +48,10 @@ class Reader(ABC, Generic[C]):
             self.cursor = cursor
         if not as_history:
             self.trips_forwarded += sum("trip" in entry for entry in entries)
+            for group, condition in self.log.rereads.items():
+                # After a gap, anything may have happened.
+                if any(entry["type"] == "gap" or condition(entry["fields"].get) for entry in entries):
+                    self.line.device.reread(group)
         return cursor
 
     async def entry(self, words: Sequence[int | None]) -> Entry:

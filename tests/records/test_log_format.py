@@ -63,3 +63,17 @@ async def test_the_example_on_the_records_page_works(tmp_path):
 def test_a_mistake_is_named_with_its_line(tmp_path, log, problem):
     with pytest.raises(DocumentError, match=rf"mine.yaml:6: .*{re.escape(problem)}"):
         load(tmp_path, f"logs:\n  events: {{{log}}}\n")
+
+
+@in_skipped_time
+async def test_a_new_record_can_have_a_group_read_again(tmp_path):
+    profile = load(tmp_path, f"logs: {{events: {{{SHIFTING}, {EVENT}, rereads: {{settings: event == 8}}}}}}")
+    relay = Shifting(100, 4, [0] * 3)
+    relay.add([8, 0, 1])
+    bench = await Bench(profile, relay).start()
+    relay.add([7, 0, 2])
+    await bench.look()
+    assert bench.rereads == []
+    relay.add([8, 0, 3])
+    await bench.look()
+    assert bench.rereads == ["settings"]

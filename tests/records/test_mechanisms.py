@@ -249,3 +249,17 @@ async def test_on_a_crowded_line_the_events_of_a_trip_come_soon_after_its_record
     events.add(3)
     asyncio.get_running_loop().call_later(0.4, trips.add)
     assert [entry["log"] for entry in await trips.look(trip=True, seconds=2)] == ["trips", *["events"] * 3]
+
+
+@pytest.mark.parametrize("kind", [kind for kind in TRIP_LOGS if kind not in CONSUMED])
+@in_skipped_time
+async def test_a_trip_that_no_poll_has_seen_when_the_log_is_first_asked_is_news(kind):
+    story = Story(kind, 3)
+    new, story.points["tripped"] = story.add(), False
+
+    async def refresh(names):
+        story.points["tripped"] = True
+
+    story.refresh = refresh
+    await story.start()
+    assert story.told(story.ledger.published) == new

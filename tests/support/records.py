@@ -110,7 +110,7 @@ class Bench:
         self.relay, self.points, self.ledger = relay, points, Ledger()
         self.logs = [self.profile.logs[name] for name in logs or self.profile.logs]
         self.handshake, self._line, self._wakes = asyncio.Lock(), asyncio.Lock(), asyncio.Queue()
-        self.requests, self.silent_modules = [], set()
+        self.requests, self.rereads, self.silent_modules = [], [], set()
         self.fault = lambda pdu: None
         self.ordinary_wait = 0.02
         self._task = None
@@ -123,6 +123,9 @@ class Bench:
 
     async def refresh(self, names):
         await asyncio.sleep(0.02)
+
+    def reread(self, group):
+        self.rereads.append(group)
 
     async def turn(self, job, *, urgent=False):
         async def run():
