@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+import os
 import sys
 from typing import Any
 
@@ -14,6 +16,15 @@ if _is_rich_hidden:
     del sys.modules["rich"]
 
 get_logger = structlog.get_logger
+
+
+class _StandardError:
+    def write(self, line: str) -> None:
+        # A log on a full disk, or a reader that has gone, must not stop the polling.
+        with contextlib.suppress(OSError, ValueError):
+            os.write(sys.stderr.fileno(), f"{line}\n".encode(errors="backslashreplace"))
+
+    debug = info = warning = error = exception = critical = write
 
 
 def configure(level: str = "info", style: str = "auto") -> None:
@@ -29,7 +40,7 @@ def configure(level: str = "info", style: str = "auto") -> None:
     structlog.configure(
         processors=[*shared, *render],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()]),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _StandardError(),
     )
     handler = logging.StreamHandler()
     handler.setFormatter(

@@ -1,0 +1,147 @@
+import asyncio
+import json
+import sqlite3
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+
+import pytest
+
+from gateway.config.settings import Limits
+from gateway.store.events import EventLog
+from gateway.store.schema import VERSION, StoreError
+from gateway.store.store import Kind, Store
+
+
+@asynccontextmanager
+async def opened(folder, **limits):
+    store = Store(folder, Limits(**limits))
+    writer = None
+    try:
+        await store.open()
+        writer = asyncio.create_task(store.run())
+        yield store, EventLog(store)
+    finally:
+        if writer:
+            writer.cancel()
+        await store.close()
+
+
+def changes(*values):
+    return [{"type": "changed", "point": "p", "value": value} for value in values]
+
+
+async def waiting(store):
+    await store.saved()
+    messages = await store.oldest(Kind.EVENT, 900) if store.queues[Kind.EVENT] else []
+    return [json.loads(message.payload) for message in messages]
+
+
+def query(folder, sql):
+    with closing(sqlite3.connect(folder / "gateway.sqlite3")) as connection, connection:
+        return connection.execute(sql).fetchall()
+
+
+async def test_events_keep_their_order_and_numbers_across_a_restart(tmp_path):
+    async with opened(tmp_path) as (store, events):
+        events.publish("a", changes(1, 2))
+        events.publish("b", changes(3))
+        store.remember("a", "points", {"p": 2})
+        store.dequeue(Kind.EVENT, [(await store.oldest(Kind.EVENT, 1))[0].row])
+    async with opened(tmp_path) as (store, events):
+        events.publish("a", changes(4))
+        left = await waiting(store)
+        assert [(e["device"], e["seq"], e["value"]) for e in left] == [("a", 2, 2), ("b", 1, 3), ("a", 3, 4)]
+        assert len({event["id"] for event in left}) == 3
+        assert store.recall("a", "points") == {"p": 2}
+
+
+async def test_an_event_is_on_disk_before_it_can_be_published(tmp_path):
+    async with opened(tmp_path) as (store, events):
+        events.publish("a", changes(1))
+        [message] = await store.oldest(Kind.EVENT, 5)
+        assert query(tmp_path, "SELECT payload FROM outbox") == [(message.payload,)]
+
+
+async def test_overflow_drops_the_oldest_and_tells_each_device_that_lost_some(tmp_path):
+    async with opened(tmp_path, outbox=10) as (store, events):
+        events.publish("quiet", changes(0))
+        events.publish("busy", changes(*range(1, 13)))
+        left = await waiting(store)
+        assert [event["value"] for event in left if event["type"] == "changed"] == list(range(3, 13))
+        assert [event["device"] for event in left if event["type"] == "gap"] == ["quiet", "busy"]
+        for value in range(100):
+            events.publish("busy", changes(value))
+        left = await waiting(store)
+        assert [event["value"] for event in left if event["type"] == "changed"] == list(range(90, 100))
+        assert sorted(event["device"] for event in left if event["type"] == "gap") == ["busy", "quiet"]
+        assert query(tmp_path, "SELECT count(*) FROM outbox") == [(12,)]
+
+
+async def test_history_is_bounded_and_what_is_only_history_takes_no_number(tmp_path):
+    async with opened(tmp_path, history=10) as (store, events):
+        events.archive("a", changes(*range(30)))
+        events.publish("a", changes(30))
+        assert [event["seq"] for event in await waiting(store)] == [1]
+    assert [json.loads(text)["value"] for (text,) in query(tmp_path, "SELECT payload FROM history")] == [*range(21, 31)]
+
+
+async def test_a_backlog_of_events_holds_no_result_back(tmp_path):
+    async with opened(tmp_path) as (store, events):
+        events.publish("a", changes(*range(500)))
+        store.enqueue(Kind.RESULT, "a", "{}")
+        assert [message.payload for message in await store.oldest(Kind.RESULT, 5)] == ["{}"]
+
+
+async def test_two_gateways_cannot_share_a_directory(tmp_path):
+    async with opened(tmp_path):
+        with pytest.raises(StoreError, match="in use by another gateway"):
+            await opened(tmp_path).__aenter__()
+
+
+async def test_a_store_from_a_newer_release_is_refused_and_left_alone(tmp_path):
+    query(tmp_path, f"PRAGMA user_version = {VERSION + 1}")
+    before = (tmp_path / "gateway.sqlite3").read_bytes()
+    with pytest.raises(StoreError, match="newer release"):
+        await opened(tmp_path).__aenter__()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("dump", sorted(Path(__file__).parent.glob("format-*.sql")), ids=lambda path: path.stem)
+async def test_every_released_format_opens_whole(tmp_path, dump):
+    with closing(sqlite3.connect(tmp_path / "gateway.sqlite3")) as connection:
+        connection.executescript(dump.read_text())
+    async with opened(tmp_path) as (store, events):
+        events.publish("feeder-1", changes(1))
+        assert [(event["type"], event["seq"]) for event in await waiting(store)] == [("latched", 41), ("changed", 42)]
+        assert json.loads((await store.oldest(Kind.RESULT, 1))[0].payload)["id"] == "c-17"
+        assert [entry["status"] for _, entry in store.journal_rows] == ["succeeded"]
+        assert store.recall("feeder-1", "points") == {"tripped": True}
+        assert not store.was_damaged
+    assert query(tmp_path, "SELECT type FROM history") == [("latched",), ("changed",)]
+    assert (dump.parent / f"format-{VERSION}.sql").exists()
+
+
+async def test_a_file_that_is_no_database_is_set_aside(tmp_path):
+    (tmp_path / "gateway.sqlite3").write_bytes(b"scribble" * 1000)
+    async with opened(tmp_path) as (store, events):
+        events.publish("a", changes(1))
+        assert await store.saved()
+        assert store.was_damaged
+    assert [path.read_bytes() for path in tmp_path.glob("*.damaged-*")] == [b"scribble" * 1000]
+
+
+async def test_damage_that_shows_only_on_writing_costs_no_waiting_event(tmp_path):
+    async with opened(tmp_path) as (store, events):
+        events.publish("a", changes(1, 2))
+    [(page,)] = query(tmp_path, "SELECT rootpage FROM sqlite_master WHERE name = 'history'")
+    with (tmp_path / "gateway.sqlite3").open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(b"\xff" * 4096)
+    async with opened(tmp_path) as (store, events):
+        store.on_damage = lambda: events.publish("a", [{"type": "gap"}])
+        events.publish("a", changes(3))
+        await store.saved()
+        assert await store.saved()
+    async with opened(tmp_path) as (store, events):
+        assert [(e["seq"], e.get("value")) for e in await waiting(store)] == [(1, 1), (2, 2), (3, 3), (4, None)]
+    assert any(tmp_path.glob("*.damaged-*"))
