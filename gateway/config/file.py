@@ -102,8 +102,12 @@ def _overlaid(node: Any, overrides: Any, variable: str) -> Any:
         result = Items(node.place)
         for item, place in zip(node, node.places, strict=True):
             result.put(item, place)
+    elif isinstance(node, Branch):
+        result = Branch(node.place).adopt(node)
     else:
-        result = Branch(node.place).adopt(node) if isinstance(node, Branch) else Branch(Place(variable.rstrip("_")))
+        result = Branch(Place(f"the environment variable {variable.rstrip('_')}"))
+        if node is not None:  # a section in short, such as `web: false`
+            result.put("enabled", node, result.place)
     for key, value in overrides.items():
         name = variable + key.upper()
         if isinstance(result, Items):
