@@ -1,0 +1,41 @@
+"""python -m benchmarks [SCENARIO ...]"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+from benchmarks.cost import backlog, shipped_32, shipped_320, site
+from benchmarks.fleet import fleet
+from benchmarks.wire_limit import open_when_saturated, sweep, trip, trip_with_dead
+from tests.support.plant import MOSQUITTO, Plant
+
+SCENARIOS = {
+    scenario.__name__: scenario
+    for scenario in (sweep, trip, trip_with_dead, open_when_saturated, site, shipped_32, shipped_320, backlog, fleet)
+}
+
+
+def rounded(figure):
+    if isinstance(figure, dict):
+        return {name: rounded(value) for name, value in figure.items()}
+    return round(figure, 3) if isinstance(figure, float) else figure
+
+
+def main():
+    listing = "\n".join(f"  {name}: {scenario.__doc__}" for name, scenario in SCENARIOS.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks", epilog=f"scenarios:\n{listing}", formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all, which takes about 20 minutes")
+    names = parser.parse_args().scenarios or list(SCENARIOS)
+    if unknown := set(names) - SCENARIOS.keys():
+        parser.error(f"no scenario is called {', '.join(sorted(unknown))}")
+    if not MOSQUITTO:
+        parser.error("the figures are for Mosquitto, which is not installed")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder, Plant(Path(folder)) as plant:
+            print(name, json.dumps(rounded(SCENARIOS[name](plant))), flush=True)
+
+
+main()
