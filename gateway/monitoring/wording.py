@@ -1,0 +1,57 @@
+"""An event in one line, for people."""
+
+from __future__ import annotations
+
+import json
+
+from gateway.store.history import Event
+
+
+def kind_of(event: Event) -> str:
+    return "trip" if event.get("trip") else str(event["type"])
+
+
+def describe(event: Event) -> str:
+    point = event.get("point")
+    match event["type"]:
+        case "changed":
+            return f"{point}: {plain(event.get('previous'))} -> {plain(event.get('value'))}"
+        case "latched":
+            return f"{point} is set"
+        case "unlatched":
+            return f"{point} is reset"
+        case "pulse":
+            return f"{point} moved between two reads"
+        case "online":
+            return "answers"
+        case "offline":
+            return "does not answer"
+        case "record":
+            return _record(event)
+        case "command":
+            return _command(event)
+    subject = event.get("log") or ", ".join(event.get("points", ()))
+    return ": ".join(filter(None, (subject, event.get("detail"))))
+
+
+def plain(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _record(event: Event) -> str:
+    fields, units = dict(event.get("fields", {})), event.get("units", {})
+    what = plain(fields.pop("cause" if event.get("trip") else "event", "record"))
+    fields.pop("code", None)
+    known = (f"{name} {plain(v)} {units.get(name, '')}".rstrip() for name, v in fields.items() if v is not None)
+    origin = f"{event.get('log')} log" + (", held at first contact" if event.get("historical") else "")
+    return f"{', '.join([what, *known])} ({origin})"
+
+
+def _command(event: Event) -> str:
+    asked = [event["command"] or "a request", *(f"{name}={value}" for name, value in (event["args"] or {}).items())]
+    if event["step"] != "operate":
+        asked.append(f"({event['step']})")
+    if event["source"]:
+        asked.append(f"from {event['source']}")
+    outcome = ", ".join(filter(None, (event["status"] or "no result yet", event["reason"])))
+    return f"{' '.join(asked)}: {outcome}" + (f" ({event['detail']})" if event["detail"] else "")
