@@ -1,0 +1,1 @@
+"""Finding the relays on an unknown line, and reading one with no broker."""

@@ -1,0 +1,25 @@
+"""A device that is named on the command line, set up as a configuration would."""
+
+from __future__ import annotations
+
+from datetime import tzinfo
+
+from gateway.commissioning.lines import Line
+from gateway.config.site import DEFAULT_PERIODS, BusSetup, DeviceSetup
+from gateway.modbus.framing import Framing
+from gateway.profiles.point_list import PointList
+from gateway.profiles.profile import Profile
+
+
+def lone_device(line: Line, profile: Profile, unit: int, zone: tzinfo, timeout: float | None) -> BusSetup:
+    """Raises ValueError for a unit that the device cannot have."""
+    link, room = profile.header.link, 255 - max(profile.modules)
+    # On a serial line, 0 and 255 are broadcasts.
+    lowest, highest = (
+        (0, room) if line.framing is Framing.TCP and link.max_unit == 247 else (1, min(link.max_unit, room))
+    )
+    if not lowest <= unit <= highest:
+        raise ValueError(f"--unit must be from {lowest} to {highest} for {profile.name}; use the relay's own address")
+    periods = {group: p for group, p in {**DEFAULT_PERIODS, **profile.header.poll}.items() if p is not None}
+    device = DeviceSetup(f"{profile.name}-{unit}", unit, zone, timeout or link.timeout, periods, PointList(profile))
+    return BusSetup(str(line.port), line.port, line.framing, line.timing(link.silent_characters), (device,))

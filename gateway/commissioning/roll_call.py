@@ -1,0 +1,104 @@
+"""Calling many units quickly without losing the slow ones.
+
+Waiting a second at each of 247 units would take four minutes a setting. So the wait is short, and whatever is heard
+out of turn sends the call back to the units that it may have come from.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import AsyncGenerator, Callable, Sequence
+from time import monotonic
+
+from gateway.commissioning.prober import Call, Prober
+from gateway.modbus.framing import Framing
+from gateway.modbus.ports import TcpPort
+
+PATIENCE = 1.0  # the longest that a shipped profile lets a relay think
+_LAST_WAIT = 0.5  # no later call would overhear the last unit's reply
+_SLOWEST_PACE = 2.5
+_CHECK_EVERY = 8
+_MOST_HANG_UPS = 5
+_MOST_VAIN_RECALLS = 30  # on a noisy line, every call gives cause for one
+
+
+class RollCall:
+    """Lasts for a whole scan, and keeps what it learns about the line."""
+
+    def __init__(self, timeout: float, calling: Callable[[int], None]) -> None:
+        self.timeout, self._calling = timeout, calling
+        self.heard_stray_bytes = self.was_hung_up_on = self.has_converter = False
+        self.garbled: set[int] = set()
+        self._vain_recalls = 0
+        self._witness: tuple[int, float] | None = None  # a unit that answers, and how long it takes
+
+    @property
+    def patience(self) -> float:
+        return max(PATIENCE, self.timeout)
+
+    async def answering(self, prober: Prober, units: Sequence[int]) -> AsyncGenerator[int, None]:
+        waiting, hang_ups = deque(units), 0
+        silent: dict[int, float] = {}  # those that may answer yet, and when each was called
+        while waiting and hang_ups < _MOST_HANG_UPS:
+            unit = waiting.popleft()
+            self._calling(unit)
+            called_at = monotonic()
+            call = await prober.call(unit, self.timeout if waiting else max(self.timeout, _LAST_WAIT))
+            hang_ups = 0 if prober.is_open else hang_ups + 1
+            self.was_hung_up_on |= not prober.is_open
+            self.has_converter |= call is Call.ABSENT
+            self.heard_stray_bytes |= call is Call.STRAY_BYTES
+            if call in (Call.SILENCE, Call.STRAY_BYTES):
+                silent[unit] = called_at
+            suspects = [] if prober.line.framing is Framing.TCP else self._suspects(prober, call, silent)
+            if call is Call.ANSWERED:
+                self._witness = self._witness or (unit, prober.reply_time)
+                yield unit
+            for suspect in suspects:
+                del silent[suspect]
+                if await self._recall(prober, suspect):
+                    yield suspect
+            if isinstance(prober.line.port, TcpPort):
+                waiting.extendleft(reversed(await self._keep_in_step(prober, call, silent, is_last=not waiting)))
+
+    def _suspects(self, prober: Prober, call: Call, silent: dict[int, float]) -> list[int]:
+        if late := prober.overheard(silent):
+            return late
+        if call is not Call.STRAY_BYTES or self._vain_recalls >= _MOST_VAIN_RECALLS:
+            return []
+        # A late reply that ran into a request is beyond recognition.
+        latest = max(silent.values())
+        return [unit for unit in reversed(silent) if silent[unit] >= latest - PATIENCE]
+
+    async def _recall(self, prober: Prober, unit: int) -> bool:
+        for _ in range(2):
+            call = await prober.call(unit, self.patience)
+            if call is not Call.STRAY_BYTES:
+                break
+        else:
+            self.garbled.add(unit)
+        if call is not Call.ANSWERED:
+            self._vain_recalls += 1
+        return call is Call.ANSWERED
+
+    async def _keep_in_step(self, prober: Prober, call: Call, silent: dict[int, float], *, is_last: bool) -> list[int]:
+        """A converter that waits longer for a unit than we do falls behind, and queues or drops what follows.
+
+        Then the pace is slowed. Gives the units to call again.
+        """
+        if self.timeout >= _SLOWEST_PACE or not prober.is_open:
+            return []
+        is_behind = call is Call.STRAY_BYTES and prober.line.framing is Framing.TCP
+        if not is_behind and self._witness and silent and (is_last or len(silent) >= _CHECK_EVERY):
+            unit, reply_time = self._witness
+            is_behind = await prober.call(unit, self.timeout + 2 * reply_time) is not Call.ANSWERED
+            if not is_behind:
+                silent.clear()
+        if not is_behind:
+            return []
+        again = list(silent)
+        silent.clear()
+        self.timeout = min(_SLOWEST_PACE, 2 * self.timeout)
+        # Once this is answered, the queue is empty.
+        await prober.call(self._witness[0] if self._witness else again[0], _SLOWEST_PACE * len(again[:_CHECK_EVERY]))
+        return again
