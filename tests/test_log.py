@@ -19,6 +19,6 @@ def test_text_from_outside_cannot_forge_a_line_or_move_the_cursor():
 
 
 def test_service_starts_without_the_tools_libraries():
-    modules = said("import sys, gateway.cli.run; print(*sys.modules, file=sys.stderr)").split()
+    modules = said("import sys, gateway.cli.run, gateway.service.process; print(*sys.modules, file=sys.stderr)").split()
     assert "structlog" in modules
     assert not {"rich", "openpyxl", "aiohttp"} & set(modules)
