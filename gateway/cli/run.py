@@ -1,15 +1,12 @@
 """`run`: the service."""
 
 import argparse
-import asyncio
+import faulthandler
+import os
 import signal
 
-from gateway import log
 from gateway.cli.arguments import add_config
 from gateway.cli.failure import Failure
-from gateway.config.loader import load_site
-from gateway.service.process import Process
-from gateway.store.schema import StoreError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,8 +14,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    # Held back until the service can act on them.
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM, signal.SIGHUP])
+    # Until the service takes these over, it has nothing to put in order, and a reload waits for it.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    # systemd's watchdog ends a process with SIGABRT. This logs where each thread was.
+    faulthandler.enable(2)
+    try:
+        return _serve(arguments)
+    finally:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)
+
+
+def _serve(arguments: argparse.Namespace) -> int:
+    # These take seconds on a small machine, so they come after the signals are seen to.
+    import asyncio
+
+    from gateway import log
+    from gateway.config.loader import load_site
+    from gateway.service.process import Process
+    from gateway.store.schema import StoreError
+
     site = load_site(arguments.config)
     log.configure(site.settings.log.level, site.settings.log.format)
     try:

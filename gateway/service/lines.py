@@ -51,8 +51,13 @@ class Lines:
         # The log readers go first: one may have a lock to give back, which takes the bus.
         await cancel(self._log_tasks.pop(name) for name in bus.devices if name in self._log_tasks)
         bus.stop()
-        await self._bus_tasks.pop(bus.name)
-        del self.buses[bus.name]
+        task = self._bus_tasks[bus.name]
+        while not (task.done() or bus.is_stalled):
+            await asyncio.wait([task], timeout=1)
+        if not task.done():
+            bus.faults.log.error("the bus makes no progress, so it is stopped by force")
+            await cancel([task])
+        del self._bus_tasks[bus.name], self.buses[bus.name]
         for name in bus.devices:
             del self._handles[name]
             self._reporter.detach(name)

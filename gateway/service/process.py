@@ -5,6 +5,8 @@ from __future__ import annotations
 import asyncio
 import gc
 import signal
+import threading
+from concurrent.futures import Future
 from pathlib import Path
 from time import monotonic
 
@@ -13,16 +15,23 @@ from gateway.config.loader import load_site
 from gateway.config.site import Site
 from gateway.documents.errors import DocumentError
 from gateway.faults import Faults
+from gateway.mqtt.problems import BrokerError, tls_context
 from gateway.service import systemd
 from gateway.service.gateway import Gateway
-from gateway.service.tasks import cancel
+from gateway.service.tasks import Supervisor, cancel
 from gateway.store.schema import StoreError
+
+# Of a stop or a reload. Either may wait for a command, which has 10 s to begin and up to 60 s to be confirmed.
+LONGEST_CHANGE = 85.0
+LONGEST_LOAD = 60.0
+# Where no watchdog would end the process, it ends itself, so that whatever started it can start it again.
+LONGEST_STALL = 30.0
 
 
 class Process:
     def __init__(self, path: Path, site: Site) -> None:
         self._path, self._gateway = path, Gateway(site)
-        self._faults = Faults()
+        self._faults, self._supervisor = Faults(), Supervisor()
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
 
     async def run(self) -> int:
@@ -31,67 +40,138 @@ class Process:
         loop.add_signal_handler(signal.SIGTERM, self._stop.set)
         loop.add_signal_handler(signal.SIGINT, self._stop.set)
         loop.add_signal_handler(signal.SIGHUP, self._reload.set)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM, signal.SIGHUP])
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         await self._gateway.start()
         # What exists now lasts, so the collector need not walk through it again and again.
         gc.freeze()
         site = self._gateway.site
         self._faults.log.info("started", version=__version__, id=site.settings.id, devices=len(site.devices))
-        systemd.notify("READY=1")
-        watchdog = asyncio.create_task(self._feed_watchdog())
-        while await self._next_signal() is self._reload:
-            self._reload.clear()
-            systemd.notify("RELOADING=1", f"MONOTONIC_USEC={round(monotonic() * 1e6)}")
-            await self._reread()
-            systemd.notify("READY=1")
-        systemd.notify("STOPPING=1")
-        await self._gateway.stop()
+        self._say_ready()
+        watchdog = self._supervisor.start("watchdog", self._watch_buses)
+        await self._supervisor.start("reload", self._reload_on_request)
+        systemd.notify("STOPPING=1", "STATUS=Stopping")
+        await self._supervisor.start("stop", self._stop_gateway)
         await cancel([watchdog])
         self._faults.log.info("stopped")
-        return int(self._gateway.supervisor.crashed.is_set())
+        return int(any(crashed.is_set() for crashed in self._crashes))
 
-    async def _next_signal(self) -> asyncio.Event:
-        events = (self._stop, self._gateway.supervisor.crashed, self._reload)
-        waits = [asyncio.create_task(event.wait()) for event in events]
+    @property
+    def _crashes(self) -> tuple[asyncio.Event, ...]:
+        return self._supervisor.crashed, self._gateway.supervisor.crashed
+
+    async def _comes_before_the_end(self, wanted: asyncio.Event) -> bool:
+        endings = (self._stop, *self._crashes)
+        waits = [asyncio.create_task(event.wait()) for event in (wanted, *endings)]
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
         for wait in waits:
             wait.cancel()
-        return next(event for event in events if event.is_set())
+        return not any(event.is_set() for event in endings)
 
-    async def _reread(self) -> None:
+    async def _stop_gateway(self) -> None:
+        async with asyncio.timeout(LONGEST_CHANGE):
+            await self._gateway.stop()
+
+    def _say_ready(self, remark: str = "") -> None:
+        systemd.notify("READY=1", f"STATUS=Devices: {len(self._gateway.site.devices)}. {remark}".strip())
+
+    async def _reload_on_request(self) -> None:
+        while await self._comes_before_the_end(self._reload):
+            self._reload.clear()
+            systemd.notify("RELOADING=1", f"MONOTONIC_USEC={round(monotonic() * 1e6)}")
+            try:
+                if (site := await self._load()) is None:
+                    return
+                async with asyncio.timeout(LONGEST_CHANGE):
+                    await self._change_to(site)
+            except _ReloadError as error:
+                outcome = "the reload failed, so the running configuration stays"
+                self._faults.log.error(outcome, cause=str(error), exc_info=error.__cause__)
+                self._say_ready(f"The last reload failed: {str(error).splitlines()[0]}")
+            else:
+                self._faults.log.info("reloaded", devices=len(site.devices))
+                self._say_ready()
+            gc.unfreeze()
+
+    async def _load(self) -> Site | None:
+        """None if the service is to end first."""
+        loading, ended = asyncio.wrap_future(_load_aside(self._path)), asyncio.Event()
+        loading.add_done_callback(lambda _: ended.set())
+        timer = asyncio.get_running_loop().call_later(LONGEST_LOAD, ended.set)
+        goes_on = await self._comes_before_the_end(ended)
+        timer.cancel()
+        is_unfinished = loading.cancel()
+        if not goes_on:
+            return None
+        if is_unfinished:
+            raise _ReloadError(f"{self._path} could not be read within {LONGEST_LOAD:g} s; check the disk it is on")
         try:
-            site = await asyncio.to_thread(load_site, self._path)
-        except DocumentError as error:
-            self._faults.log.error("the file has mistakes, so the running configuration stays", mistakes=str(error))
-            return
-        log.configure(site.settings.log.level, site.settings.log.format)
+            return loading.result()
+        except (DocumentError, BrokerError) as error:
+            raise _ReloadError(str(error)) from None
+        except Exception as error:
+            raise _ReloadError(repr(error)) from error
+
+    async def _change_to(self, site: Site) -> None:
         if _foundation(site) == _foundation(self._gateway.site):
             await self._gateway.apply(site)
         else:
             await self._replace(site)
-        gc.unfreeze()
-        self._faults.log.info("reloaded", devices=len(self._gateway.site.devices))
+        log.configure(site.settings.log.level, site.settings.log.format)
 
     async def _replace(self, site: Site) -> None:
         before = self._gateway.site
-        await self._gateway.stop()
-        self._gateway = Gateway(site)
         try:
-            await self._gateway.start()
+            successor = Gateway(site)
+        except Exception as error:
+            raise _ReloadError(repr(error)) from error
+        await self._gateway.stop()
+        self._gateway = successor
+        try:
+            await successor.start()
         except StoreError as error:
-            self._faults.log.error(f"{error}; going back to the configuration that was running")
             self._gateway = Gateway(before)
             await self._gateway.start()
+            raise _ReloadError(str(error)) from None
 
-    async def _feed_watchdog(self) -> None:
-        while period := systemd.watchdog_period():
+    async def _watch_buses(self) -> None:
+        period, stalled_at = systemd.watchdog_period(), None
+        while True:
             if stalled := [name for name, bus in self._gateway.lines.buses.items() if bus.is_stalled]:
-                self._faults.report("watchdog", f"bus {stalled[0]} makes no progress, so the watchdog is not fed")
+                self._faults.report("stall", f"bus {stalled[0]} makes no progress; if that lasts, the service ends")
+                stalled_at = stalled_at or monotonic()
+                if period is None and monotonic() - stalled_at > LONGEST_STALL:
+                    raise RuntimeError(f"bus {stalled[0]} has hung")
             else:
-                self._faults.clear("watchdog")
-                systemd.notify("WATCHDOG=1")
-            await asyncio.sleep(min(period / 3, 5))
+                stalled_at = None
+                self._faults.clear("stall", "every bus makes progress again")
+                if period:
+                    systemd.notify("WATCHDOG=1")
+            await asyncio.sleep(min((period or LONGEST_STALL) / 4, 5))
+
+
+class _ReloadError(Exception):
+    """The configuration that was running still is."""
+
+
+def _load_aside(path: Path) -> Future[Site]:
+    """Not in an executor, whose threads the process would wait for at its end, and a read can hang."""
+    outcome = Future[Site]()
+    outcome.set_running_or_notify_cancel()
+
+    def load() -> None:
+        try:
+            site = load_site(path)
+            if site.mqtt.tls.enabled:
+                tls_context(site.mqtt.tls)
+            outcome.set_result(site)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=load, name="load", daemon=True).start()
+    return outcome
 
 
 def _foundation(site: Site) -> object:
-    return site.settings.id, site.state_dir, site.mqtt, site.settings.home_assistant, site.settings.web
+    """What `Gateway.apply` cannot change."""
+    sections = site.mqtt, site.settings.home_assistant, site.settings.web
+    return site.settings.id, site.state_dir, [section.model_dump() for section in sections]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable
+from time import monotonic
 
 from gateway.log import get_logger
 
 RESTART_AFTER = 5.0
+_REMIND_AFTER = 600.0
 _log = get_logger()
 
 
@@ -20,11 +22,23 @@ class Supervisor:
         return asyncio.create_task(self._guard(name, work, restart), name=name)
 
     async def _guard(self, name: str, work: Callable[[], Awaitable[None]], restart: bool) -> None:
+        task, logged, logged_at = asyncio.current_task(), "", 0.0
+        assert task
         while True:
             try:
-                return await work()
-            except Exception:
-                _log.exception("a task crashed", task=name, action="restarting it" if restart else "ending the service")
+                # In a task of its own: before Python 3.13, a failed TaskGroup leaves its task marked as cancelling.
+                return await asyncio.ensure_future(work())
+            # A task that awaits something cancelled gets CancelledError too, though nobody asked it to end.
+            except (Exception, asyncio.CancelledError) as error:
+                if task.cancelling():
+                    if isinstance(error, asyncio.CancelledError):
+                        raise
+                    _log.exception("a task crashed as it was ending", task=name)
+                    return None
+                if repr(error) != logged or monotonic() - logged_at > _REMIND_AFTER:
+                    logged, logged_at = repr(error), monotonic()
+                    action = "restarting it" if restart else "ending the service"
+                    _log.exception("a task crashed", task=name, action=action)
             if not restart:
                 return self.crashed.set()
             await asyncio.sleep(RESTART_AFTER)
@@ -34,4 +48,6 @@ async def cancel(tasks: Iterable[asyncio.Task[None]], patience: float = 5.0) -> 
     if tasks := list(tasks):
         for task in tasks:
             task.cancel()
-        await asyncio.wait(tasks, timeout=patience)
+        _, pending = await asyncio.wait(tasks, timeout=patience)
+        for task in pending:
+            _log.warning("a task is slow to end, and is not waited for", task=task.get_name())
