@@ -90,11 +90,11 @@ def nothing_found(survey: Survey) -> str:
         clues.append("The adapter hears itself, so it does transmit.")
     slow = f"A slow relay or converter: each unit was given {roll_call.timeout * 1000:.0f}ms; try --timeout 1s."
     tried: dict[int, list[str]] = {}
-    for line, units in survey.called.items():
+    for line, units in roll_call.called.items():
         tried.setdefault(len(units), []).append(str(line))
     lines = [f"No device answered on {printable(str(port))}.", *clues, what_to_check(port, slow)]
     lines += [textwrap.fill(f"Tried {count} unit(s) at {', '.join(each)}.", _WIDTH) for count, each in tried.items()]
-    if len(tried) > 1:
+    if len(tried) > 1 and not isinstance(port, TcpPort):
         lines.append("--baud tries every unit at that rate, and --units tries those units at every setting.")
     return "\n".join(lines)
 

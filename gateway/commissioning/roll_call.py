@@ -10,7 +10,9 @@ from collections import deque
 from collections.abc import AsyncGenerator, Callable, Sequence
 from time import monotonic
 
+from gateway.commissioning.lines import Line
 from gateway.commissioning.prober import Call, Prober
+from gateway.modbus.errors import PortError
 from gateway.modbus.framing import Framing
 from gateway.modbus.ports import TcpPort
 
@@ -28,6 +30,7 @@ class RollCall:
     def __init__(self, timeout: float, calling: Callable[[int], None]) -> None:
         self.timeout, self._calling = timeout, calling
         self.heard_stray_bytes = self.was_hung_up_on = self.has_converter = False
+        self.called: dict[Line, set[int]] = {}
         self.garbled: set[int] = set()
         self._vain_recalls = 0
         self._witness: tuple[int, float] | None = None  # a unit that answers, and how long it takes
@@ -45,7 +48,11 @@ class RollCall:
             called_at = monotonic()
             call = await prober.call(unit, self.timeout if waiting else max(self.timeout, _LAST_WAIT))
             hang_ups = 0 if prober.is_open else hang_ups + 1
-            self.was_hung_up_on |= not prober.is_open
+            self.called.setdefault(prober.line, set()).add(unit)
+            # The link itself drops a connection now and then, when it has long been silent.
+            self.was_hung_up_on |= hang_ups > 1
+            if hang_ups == _MOST_HANG_UPS and self._witness:
+                raise PortError(f"{prober.line.port} keeps dropping the connection; look for another client")
             self.has_converter |= call is Call.ABSENT
             self.heard_stray_bytes |= call is Call.STRAY_BYTES
             if call in (Call.SILENCE, Call.STRAY_BYTES):

@@ -72,7 +72,6 @@ class Survey:
         self.findings = Findings()
         usual_timeout = TCP_TIMEOUT if isinstance(lines[0].port, TcpPort) else SERIAL_TIMEOUT
         self.roll_call = RollCall(timeout or usual_timeout, progress.calling)
-        self.called: dict[Line, set[int]] = {}
 
     async def run(self) -> None:
         """Raises PortError."""
@@ -108,7 +107,9 @@ class Survey:
         await self._identify_all(prober, units)
         if self.findings.line is None:
             return False
-        await self._identify_all(prober, [unit for unit in self.units if unit not in self.called[prober.line]])
+        await self._identify_all(
+            prober, [unit for unit in self.units if unit not in self.roll_call.called[prober.line]]
+        )
         await self._identify_all(prober, self._gaps())
         for unit in self.roll_call.garbled:
             if not self.findings.owner(unit):
@@ -136,7 +137,6 @@ class Survey:
                     await self._identify(prober, unit)
         finally:
             findings.echo |= prober.hears_itself
-        self.called.setdefault(prober.line, set()).update(units)
 
     async def _answers_any_unit(self, prober: Prober) -> bool:
         """A device that is on the network itself may ignore the unit, and must not be listed 247 times."""
@@ -169,7 +169,7 @@ class Survey:
         """A relay that still has its factory settings is easily overlooked, or mistaken for the whole line."""
         findings = self.findings
         for line in self.lines[:_USUAL_LINES]:
-            known = {*findings.others, *findings.elsewhere, *self.called.get(line, ())}
+            known = {*findings.others, *findings.elsewhere, *self.roll_call.called.get(line, ())}
             units = [unit for unit in self.units[:_FIRST_UNITS] if unit not in known and not findings.owner(unit)]
             if not units:
                 continue

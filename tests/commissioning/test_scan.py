@@ -158,8 +158,8 @@ def test_a_slow_relay_is_found_and_given_more_time(cli, serial, relays):
 
 
 def test_a_late_reply_is_not_taken_for_the_next_register(cli, serial, relays):
-    """Input 700 would be a PR212's slave ID if it were taken for input 300."""
-    bus = serial({1: relays.stranger({"input": {700: 22, 30701: 22}})})
+    """The late reply for input 30701 would pass for a PR212's slave ID in input 300, which is read next."""
+    bus = serial({1: relays.stranger({"input": {30701: 22}})})
     late = itertools.count()
     bus.tamper = lambda r, frame: time.sleep(1.2 * (r.address == 30701 and next(late) < 2)) or frame
     result = cli("scan", bus.path, "--units", "1", *KNOWN_LINE)
@@ -225,6 +225,20 @@ def test_a_converter_that_waits_longer_than_the_scan_is_not_overrun(cli, relays)
         threading.Thread(target=serve, args=[listener], daemon=True).start()
         result = cli("scan", f"127.0.0.1:{listener.getsockname()[1]}", "--units", "1-6", "--timeout", "80ms")
     assert profiles(result.out) == {1: "abb-ref601", 5: "abb-pr212"}
+
+
+def test_a_converter_that_hangs_up_is_reported_as_that(cli):
+    def hang_up(listener):
+        with suppress(OSError):
+            while True:
+                listener.accept()[0].close()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=hang_up, args=[listener], daemon=True).start()
+        result = cli("scan", f"127.0.0.1:{listener.getsockname()[1]}", "--units", "1-8", "--framing", "tcp")
+    assert result.status == 1
+    assert "The service, or another client" in result.err
+    assert "Tried 5 unit(s)" in result.err
 
 
 def test_nothing_found_says_what_to_check_and_writes_no_file(cli, serial, tmp_path):
