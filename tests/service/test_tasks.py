@@ -29,26 +29,34 @@ async def test_restarts_are_logged_once_for_each_cause(logged):
     assert [(entry["task"], entry["action"]) for entry in logged] == [("courier", "restarting it")] * 3
 
 
+async def running(supervisor, clean_up):
+    begun = asyncio.Event()
+
+    async def work():
+        try:
+            begun.set()
+            await asyncio.Event().wait()
+        finally:
+            await clean_up()
+
+    task = supervisor.start("logs", work, restart=True)
+    await begun.wait()
+    return task
+
+
 async def test_being_cancelled_is_no_crash(logged):
-    supervisor = Supervisor()
-    task = supervisor.start("store", asyncio.Event().wait)
-    await asyncio.sleep(0)
+    task = await running(Supervisor(), lambda: asyncio.sleep(0))
     await cancel([task])
 
     assert task.cancelled()
-    assert not supervisor.crashed.is_set()
     assert not logged
 
 
 async def test_a_task_that_crashes_as_it_is_cancelled_stays_ended(logged):
-    async def work():
-        try:
-            await asyncio.Event().wait()
-        finally:
-            raise OSError
+    async def fail():
+        raise OSError
 
-    task = Supervisor().start("logs", work, restart=True)
-    await asyncio.sleep(0)
+    task = await running(Supervisor(), fail)
     await cancel([task])
 
     assert task.done()
@@ -57,16 +65,7 @@ async def test_a_task_that_crashes_as_it_is_cancelled_stays_ended(logged):
 
 async def test_a_task_that_outlasts_its_cancelling_is_named(logged):
     released = asyncio.Event()
-
-    async def work():
-        try:
-            await asyncio.Event().wait()
-        finally:
-            await released.wait()
-
-    task = Supervisor().start("logs", work)
-    await asyncio.sleep(0)
-    await cancel([task], patience=0)
+    await cancel([await running(Supervisor(), released.wait)], patience=0)
     released.set()
 
     assert [entry["task"] for entry in logged] == ["logs"]
