@@ -7,57 +7,86 @@ whose reply looks like none that it owes, everything older has passed. Such a re
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from gateway.modbus.requests import Request, loopback
 
 # For a device whose only reads look alike and which ignores the loopback function: no barrier can ever get through.
 FORGET_AFTER = 30.0
-_LONGEST_RUN = 16
 _LOOPBACK = loopback()
+_LOOPBACK_TRIES = 3
+
+
+@dataclass(slots=True)
+class _Run:
+    head: bytes  # how each of these replies would begin
+    count: int = 1
 
 
 class Backlog:
     def __init__(self) -> None:
-        self._owed: list[bytes] = []  # how each reply would begin, oldest first
-        self._tried: set[Request] = set()
-        self._is_silent = False
-        self._missed_at = 0.0
+        self._owed: list[_Run] = []  # oldest first
+        self._tried: set[Request] = set()  # barriers take turns, since the device may ignore or refuse any of them
+        self._is_silent = self._knows_loopback = False
+        self._missed_at = 0.0  # of any request but the loopback
+        # What has happened since then.
+        self._answered: set[Request] = set()
+        self._loopback_misses = 0
+        self._is_hopeless = False
 
     def is_in_the_way_of(self, request: Request, now: float) -> bool:
         """An exception names only its function, so any reply owed for the same function could be mistaken."""
-        if self._owed and now - self._missed_at > FORGET_AFTER and _LOOPBACK in self._tried:
+        if not self._owed:
+            return False
+        if self._is_hopeless and now - self._missed_at > FORGET_AFTER:
             self._owed.clear()
-        return any(head[0] == request.function for head in self._owed)
+        return any(run.head[0] == request.function for run in self._owed)
 
     def barrier(self, harmless: Sequence[Request]) -> Request:
         """While the unit is silent the same one is repeated, which keeps the others unmistakable for its return."""
-        choices = [*harmless, _LOOPBACK]
-        unused = (request for request in choices if request.reply_head not in self._owed and request not in self._tried)
-        chosen = choices[0] if self._is_silent else next(unused, choices[0])
+        ignores_loopback = not self._knows_loopback and self._loopback_misses >= _LOOPBACK_TRIES
+        self._is_hopeless = ignores_loopback and self._answered.issuperset(harmless)
+        choices = [*harmless] if harmless and ignores_loopback else [*harmless, _LOOPBACK]
+        if self._is_silent or not self._owed:
+            return choices[0]
+        if self._tried.issuperset(choices):
+            self._tried.clear()
+        chosen = max((request for request in choices if request not in self._tried), key=self._runs_before)
         self._tried.add(chosen)
         return chosen
 
     def missed(self, request: Request, now: float) -> None:
+        if not self._owed:
+            self._tried.clear()
         self._is_silent = True
         self._owe(request)
-        if request != _LOOPBACK:
-            self._missed_at = now
-            self._tried.clear()
+        if request == _LOOPBACK:
+            self._loopback_misses += 1
+        else:
+            self._missed_at, self._loopback_misses, self._is_hopeless = now, 0, False
+            self._answered.clear()
 
     def answered(self, request: Request, *, with_exception: bool) -> None:
         self._is_silent = False
         if not self._owed:
             return
-        alike = [h[0] == request.function if with_exception else h == request.reply_head for h in self._owed]
-        if any(alike):
+        self._knows_loopback |= request == _LOOPBACK
+        del self._owed[: self._runs_before(request, with_exception)]
+        if self._owed:
             # It may have been the oldest such reply, and then this request's is still to come.
-            del self._owed[: alike.index(True) + 1]
             self._owe(request)
-        else:
-            self._owed.clear()
+            self._answered.add(request)
+            self._owed[0].count -= 1
+            if not self._owed[0].count:
+                del self._owed[0]
+
+    def _runs_before(self, request: Request, with_exception: bool = False) -> int:
+        """How much of what is owed has certainly passed once a reply to this request is heard."""
+        head = request.reply_head[:1] if with_exception else request.reply_head
+        return next((i for i, run in enumerate(self._owed) if run.head.startswith(head)), len(self._owed))
 
     def _owe(self, request: Request) -> None:
-        if self._owed[-_LONGEST_RUN:] != [request.reply_head] * _LONGEST_RUN and (
-            request != _LOOPBACK or request.reply_head not in self._owed
-        ):
-            self._owed.append(request.reply_head)
+        if self._owed and self._owed[-1].head == request.reply_head:
+            self._owed[-1].count += 1
+        else:
+            self._owed.append(_Run(request.reply_head))

@@ -20,6 +20,8 @@ _CONVERTER_EXCEPTIONS = (10, 11)  # a TCP-to-serial converter's way of saying th
 _MOST_HEARD = 4096
 _USB_LATENCY = 0.02
 _LONGEST_WAIT_FOR_SILENCE = 0.5
+_HANG_UP_WITHIN = 0.1
+_QUICK_ATTEMPTS = 2
 _HALF_OPEN_MISSES, _HALF_OPEN_SECONDS = 3, 2.0
 Trace = Callable[[str, bytes], None]  # "sent" or "heard", and the bytes
 
@@ -28,6 +30,7 @@ class _Connection(asyncio.Protocol):
     def __init__(self) -> None:
         self.heard = b""
         self.heard_at = -math.inf
+        self.replies = 0
         self.is_lost = False
         self._waiter: asyncio.Future[None] | None = None
 
@@ -71,6 +74,7 @@ class Link:
         self._silence = timing.silence
         self._opened_at = -math.inf
         self._misses = 0
+        self._attempts = 0  # to open the port, since the last reply
         self._port_error = f"{port} is not open"
 
     @property
@@ -79,8 +83,8 @@ class Link:
 
     @property
     def next_attempt(self) -> float:
-        """When `open` will try again. A connection that has worked is replaced at once."""
-        return -math.inf if self._connection.heard_at > self._opened_at else self._opened_at + REOPEN_AFTER
+        """When `open` will try again. A connection that has worked is replaced at once, and so is the next."""
+        return -math.inf if self._attempts < _QUICK_ATTEMPTS else self._opened_at + REOPEN_AFTER
 
     async def open(self) -> None:
         if self.is_open:
@@ -88,12 +92,12 @@ class Link:
         if monotonic() < self.next_attempt:
             raise PortError(self._port_error)
         await self.close()
-        self._connection, self._misses = _Connection(), 0
+        self._connection, self._misses, self._attempts = _Connection(), 0, self._attempts + 1
         try:
             self._transport = await self.port.open(self._connection)
             self._port_error = f"{self.port} closed the connection; check how many connections it accepts"
         except PortError as error:
-            self._port_error = str(error)
+            self._port_error, self._attempts = str(error), _QUICK_ATTEMPTS
             raise
         finally:
             self._opened_at = monotonic()
@@ -133,6 +137,9 @@ class Link:
     async def _transact(
         self, unit: int, request: Request, timeout: float, last_check: Callable[[], None] | None
     ) -> bytes:
+        if self._connection.replies == 1 and self.is_open and isinstance(self.port, TcpPort):
+            # Some servers hang up after every reply, and a request that crossed with that would be lost.
+            await self._connection.wait(self._connection.heard_at + _HANG_UP_WITHIN - monotonic())
         if not self.is_open:
             await self.open()
         if self._has_silences:
@@ -175,16 +182,18 @@ class Link:
             await connection.wait(wake_at - monotonic())
             heard = self._without_echo(connection.heard, frame, request) if self._has_silences else connection.heard
             pdu = self._framer.find(heard, request, unit, self._transaction)
-            if pdu is not None:
+            if pdu is not None and (frame in connection.heard or not self._begins_like(frame, pdu, unit)):
                 break
-            is_spoilt = self._framer.is_spoilt(heard, request, unit)
-            wake_at = min(deadline, connection.heard_at + self._pause_in_a_frame) if is_spoilt else deadline
+            seems_over = pdu is not None or self._framer.is_spoilt(heard, request, unit)
+            wake_at = min(deadline, connection.heard_at + self._pause_in_a_frame) if seems_over else deadline
             if connection.is_lost or monotonic() >= wake_at:
+                if pdu is not None and not self.echo:
+                    break
                 raise DamagedReplyError("the reply was damaged") if heard else NoReplyError("no reply")
-        if not self._has_silences:
-            if pdu[0] != request.function and pdu[1] in _CONVERTER_EXCEPTIONS:
-                raise NoReplyError("the converter had no reply")
-        elif self.echo and connection.heard == self._framer.encode(pdu, unit, 0):
+        connection.replies, self._attempts = connection.replies + 1, 0
+        if pdu[0] != request.function and pdu[1] in _CONVERTER_EXCEPTIONS and isinstance(self.port, TcpPort):
+            raise NoReplyError("the converter had no reply")
+        if self.echo and connection.heard == self._framer.encode(pdu, unit, 0):
             self.echo = False
         self.reply_time = max(0.0, connection.heard_at - sent_at - (on_the_wire if self._has_silences else 0))
         return pdu
@@ -199,6 +208,10 @@ class Link:
         """USB adapters hand a frame over in pieces."""
         return 32 * self.timing.character + _USB_LATENCY
 
+    def _begins_like(self, frame: bytes, pdu: bytes, unit: int) -> bool:
+        """The first seven bytes of some RTU reads are a valid reply to them, and may be an echo still coming in."""
+        return frame.startswith(pdu, 1) and frame.startswith(self._framer.encode(pdu, unit, 0))
+
     def _without_echo(self, heard: bytes, frame: bytes, request: Request) -> bytes:
         _, echo, rest = heard.partition(frame)
         if request.reply_head == request.pdu:
@@ -209,7 +222,7 @@ class Link:
     def _after_miss(self, transport: asyncio.Transport, unit: int, request: Request) -> None:
         now = monotonic()
         self._backlogs[unit].missed(request, now)
-        self._silence = self._pause_in_a_frame
+        self._silence = max(self.timing.silence, self._pause_in_a_frame)
         self._misses += 1
         silent_for = now - max(self._connection.heard_at, self._opened_at)
         seems_half_open = self._misses >= _HALF_OPEN_MISSES and silent_for > _HALF_OPEN_SECONDS
