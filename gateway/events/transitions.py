@@ -28,7 +28,7 @@ def transitions(
         point, before = points[name], last.get(name)
         if name not in point_list.reported or point.kind is Kind.CLEAR_ON_READ or value is None or value == before:
             continue
-        if is_within(point_list.deadband_of(point), before, value):
+        if value and is_within(point_list.deadband_of(point), before, value):
             continue
         known[name] = value
         if kind := _kind_of_change(point, before, value):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable, Iterable
-from datetime import UTC
+from datetime import tzinfo
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -51,6 +51,8 @@ class Layout:
         self.profile = profile = point_list.profile
         self.places = {name: Block.of(point) for name, point in profile.points.items() if not point.is_derived}
         self.heartbeats = frozenset(name for name, point in profile.points.items() if point.heartbeat)
+        self.credentials = point_list.identity | self.heartbeats  # all that is read of a device that is not trusted
+        self.constants = frozenset(name for name in profile.points if not profile.dependencies.sources(name).all)
         # Points whose reads are timed, because other values or the device's identity rest on them.
         self.sources = frozenset(profile.dependencies.dependents) | point_list.identity
         self.finisher: Callable[[str], Finisher] = cache(lambda name: finisher(profile.points[name]))
@@ -97,16 +99,16 @@ class BlockDecoder:
         self.flags = [(point, self._flag(point)) for point in points if point.clears_on_read]
 
         special = layout.sources | layout.watched | dependencies.order.keys()
-        careful = {p.name for p in points if p.name in special or p.is_counter or p.type == "datetime"}
+        careful = {p.name for p in points if p.name in special or p.is_counter}
         self.careful = [(point, self._raw(point)) for point in points if point.name in careful]
         self._integers, self._integer_names = self._as_struct(p for p in points if p.name not in careful)
         taken = careful.union(self._integer_names)
         self._others = [(p.name, self._raw(p), layout.finisher(p.name)) for p in points if p.name not in taken]
 
-    def decode_plain(self, data: bytes, values: dict[str, Value]) -> None:
+    def decode_plain(self, data: bytes, values: dict[str, Value], zone: tzinfo) -> None:
         values.update(zip(self._integer_names, self._integers.unpack_from(data), strict=True))
         for name, extract, finish in self._others:
-            values[name] = None if (raw := extract(data)) is None else finish(raw, values.get, UTC)
+            values[name] = None if (raw := extract(data)) is None else finish(raw, values.get, zone)
 
     def _offset(self, point: Point) -> int:
         return self._layout.places[point.name].address - self.block.address

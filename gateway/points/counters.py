@@ -14,7 +14,7 @@ class CounterGuard:
         if value is None or isinstance(value, str):
             return True
         before = self._believed.get(name)
-        has_dropped = value == 0 if before is None else abs(value) < abs(before)
+        has_dropped = value == 0 if before is None else abs(value) < abs(before) or value * before < 0
         if has_dropped and not (doubt and read > doubt[1] and _agree(doubt[0], value, before or 0)):
             self.doubted[name] = value, read
             return False
@@ -23,5 +23,8 @@ class CounterGuard:
 
 
 def _agree(first: float, second: float, before: float) -> bool:
-    # The counter goes on counting between the two reads.
-    return abs(second - first) <= max(abs(before - first) / 10, abs(before) / 100)
+    # The counter goes on counting between the two reads, and a net counter may go on falling.
+    drop, step = abs(before - first), abs(second - first)
+    if not second:
+        return not first
+    return step <= max(drop if abs(second) < abs(first) else drop / 10, abs(before) / 100)

@@ -161,16 +161,16 @@ def _scaler(coding: Coding) -> Callable[[int | float], int | float] | None:
         places = max(0, math.ceil(-math.log10(abs(factor)))) + (4 if coding.type.startswith("f") else 0)
 
     def scale(number: int | float) -> int | float:
-        # Integers divide with one correct rounding, so 2301 / 10 is the float that prints as 230.1.
-        if isinstance(number, int):
-            if denominator == 1:
-                return number * multiplier + addend
-            result = (number * multiplier + addend) / denominator
-        else:
-            try:
+        try:
+            if not isinstance(number, int):
                 result = float(Fraction(repr(number)) * factor + offset)
-            except OverflowError:
-                return math.inf
+            elif denominator == 1:
+                return number * multiplier + addend
+            else:
+                # Integers divide with one correct rounding, so 2301 / 10 is the float that prints as 230.1.
+                result = (number * multiplier + addend) / denominator
+        except OverflowError:
+            return math.inf
         return result if places is None else round(result, places) + 0.0
 
     return scale

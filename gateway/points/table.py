@@ -8,22 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from datetime import tzinfo
-from enum import Enum
 from typing import Any
 
 from gateway.points.blocks import BlockDecoder, Layout
 from gateway.points.counters import CounterGuard
 from gateway.points.decoding import Quality
+from gateway.points.trust import LASTING, Distrust, Heartbeats
 from gateway.profiles.expressions import NOW, Expression
-from gateway.profiles.point import Point, Value
+from gateway.profiles.point import Group, Point, Value
 
-
-class Distrust(Enum):
-    """Why no value of a device counts, although it answers."""
-
-    UNIDENTIFIED = "its identity has not been read"
-    WRONG_PROFILE = "it is not the device that the profile describes"
-    STALE = "its heartbeat stands still, so it is serving old data"
+__all__ = ["Distrust", "PointTable"]
 
 
 class PointTable:
@@ -48,8 +42,8 @@ class PointTable:
         self._pending = set(self._dependencies.order)
         self._counters = CounterGuard()
         self._replies: dict[BlockDecoder, bytes] = {}
-        self._beats: dict[str, tuple[Value, float]] = {}
-        self._is_stalled = False
+        self._heartbeats = Heartbeats()
+        self._identity_doubt = self.distrust
         self._wall_time = 0.0
 
     def value(self, name: str) -> Value:
@@ -89,10 +83,12 @@ class PointTable:
         if decoder.dependents:
             self._pending |= decoder.clocked
             self.settle(decoder.dependents, since)
-        if decoder.heartbeats:
-            self._feel_pulse(decoder.heartbeats, now)
+        for name in decoder.heartbeats:
+            self._heartbeats.feel(name, self.values[name], self._points[name].heartbeat or 0, now)
         if decoder.heartbeats or not decoder.sources.isdisjoint(self._layout.point_list.identity):
             self._judge()
+        if self.distrust in LASTING:
+            self._forget(decoder.names | decoder.dependents)
 
     def settle(self, names: frozenset[str], since: int) -> None:
         for name in sorted(names & self._pending, key=self._dependencies.order.__getitem__):
@@ -100,13 +96,20 @@ class PointTable:
                 self._pending.discard(name)
                 self._explain(name)
 
+    def withdraw(self, names: frozenset[str]) -> None:
+        """Those that are still pending have had their chance to settle: what they show is out of date."""
+        for name in names & self._pending:
+            self._store(self._points[name], None)
+
     def void(self, names: Collection[str], why: Quality, *, ask_again: bool = False) -> None:
-        """These addressed points have no reading, and nothing is to wait for one."""
+        """These points have no reading, and nothing is to wait for one."""
+        self._failed = self._failed.union(names) if ask_again else self._failed.difference(names)
         names = [name for name in names if name not in self._absent or self._why_null.get(name) is not why]
         if not names:
             return
         self._replies.clear()
-        self._failed.difference_update(names)
+        if why is Quality.UNSUPPORTED:
+            self._heartbeats.stalled.difference_update(names)
         for name in names:
             was_absent = name in self._absent
             self._absent.add(name)
@@ -115,19 +118,25 @@ class PointTable:
             if not was_absent:
                 self._note_move(name)
             for affected in (name, *self._dependencies.dependents.get(name, ())):
-                self._counters.doubted.pop(affected, None)
                 self._store(self._points[affected], None)
-                self._why_null[affected] = why
-        if ask_again:
-            self._failed.update(names)
+                if affected == name or affected not in self._absent:
+                    self._why_null[affected] = why
+                if affected in self._dependencies.order:
+                    self._pending.add(affected)
         self._judge()
 
     def expect(self, names: Collection[str]) -> None:
         """These points can be read again. They stay None until they have been."""
         self._absent.difference_update(names)
         self._failed.difference_update(names)
-        for name in self._layout.heartbeats.intersection(names):
-            self._beats.pop(name, None)
+        self.version += 1
+        for name in names:
+            self._why_null.pop(name, None)
+        for dependent in {each for name in names for each in self._dependencies.dependents.get(name, ())}:
+            self._explain(dependent)
+        self._heartbeats.interrupt(names)
+        if not self._layout.point_list.identity.isdisjoint(names):
+            self._identity_doubt = Distrust.UNIDENTIFIED
         self._judge()
 
     def _decode(self, decoder: BlockDecoder, data: bytes) -> None:
@@ -137,9 +146,10 @@ class PointTable:
         if self._why_null:
             for name in decoder.names.intersection(self._why_null).difference(self._dependencies.order):
                 del self._why_null[name]
-        self._absent -= decoder.names
-        self._failed -= decoder.names
-        decoder.decode_plain(data, self.values)
+        if self._absent:
+            self._absent -= decoder.names
+            self._failed -= decoder.names
+        decoder.decode_plain(data, self.values, self._zone)
         is_settled, moved = True, []
         for point, extract in decoder.careful:
             name, raw = point.name, extract(data)
@@ -152,13 +162,13 @@ class PointTable:
                 is_settled &= self._store(point, self._finish(name))
         for name in moved:
             self._note_move(name)
-        raised = [p.name for p, is_set in decoder.flags if is_set(data) and not self._is_invalid(p)]
-        self.pulses += raised
+        raised = [point for point, is_set in decoder.flags if is_set(data)]
+        self.pulses += [point.name for point in raised if not self._is_invalid(point)]
         if is_settled and not raised:
             self._replies[decoder] = data
 
     def _is_invalid(self, point: Point) -> bool:
-        return point.valid is not None and point.valid(lambda n: None if n == "raw" else self._lookup(n)) is False
+        return point.valid is not None and point.valid(lambda n: None if n == "raw" else self._lookup(n)) == 0
 
     def _note_move(self, source: str) -> None:
         if source not in self._layout.sources:
@@ -167,11 +177,15 @@ class PointTable:
         for name in self._dependencies.dependents.get(source, ()):
             self._pending.add(name)
             sources = self._dependencies.sources(name)
-            if source not in sources.own and any(
-                self._read_at.get(own, self.reads) < self.reads for own in sources.own
-            ):
+            if source not in sources.own and any(map(self._is_outdated, sources.own)):
                 self._store(self._points[name], None)
                 self.spoiled.add(name)
+
+    def _is_outdated(self, name: str) -> bool:
+        """Whether it was read, or left out by its `read_if`, before the latest read."""
+        if name in self._absent:
+            return self._points[name].read_if is not None
+        return self._read_at.get(name, self.reads) < self.reads
 
     def _belongs_together(self, name: str, since: int) -> bool:
         sources, doubted = self._dependencies.sources(name), self._counters.doubted
@@ -179,14 +193,21 @@ class PointTable:
         if not own:
             return True
         first, last = min(own), max(own)
-        if first <= since or any(source in doubted for source in sources.own if source != name):
+        if first <= since or (doubted and self._rests_on_a_doubt(name)):
             return False
         if name in doubted and first <= doubted[name][1]:
             return False
+        steady = sources.context
+        if first < last:
+            # Settings that make up a value between them must not come from either side of a change either.
+            steady |= {source for source in sources.own if self._points[source].group is Group.SETTINGS}
         return all(self._read_at.get(guard, 0) >= last for guard in sources.guards - self._absent) and all(
-            source in self._read_at and self._moved_at.get(source, 0) <= first
-            for source in sources.context - self._absent
+            source in self._read_at and self._moved_at.get(source, 0) <= first for source in steady - self._absent
         )
+
+    def _rests_on_a_doubt(self, name: str) -> bool:
+        inputs = self._points[name].inputs & self._points.keys()
+        return any(other in self._counters.doubted or self._rests_on_a_doubt(other) for other in inputs)
 
     def _lookup(self, name: str) -> Any:
         if name == NOW:
@@ -221,38 +242,34 @@ class PointTable:
             elif any(map(self.is_refused, sources.own & self._absent)):
                 self._why_null[name] = Quality.UNSUPPORTED
 
-    def _feel_pulse(self, heartbeats: Iterable[str], now: float) -> None:
-        for name in heartbeats:
-            if name not in self._beats or self._beats[name][0] != self.values[name]:
-                self._beats[name] = self.values[name], now
-                self._is_stalled = False
-            elif now - self._beats[name][1] > (self._points[name].heartbeat or 0):
-                self._is_stalled = True
-
     def _judge(self) -> None:
-        before, self.distrust = self.distrust, self._identity_doubt() or (Distrust.STALE if self._is_stalled else None)
-        if self.distrust is before:
-            return
-        self.version += 1
-        if self.distrust in (Distrust.WRONG_PROFILE, Distrust.STALE):
-            # Nothing read so far may come back as good when the trust does.
-            self._replies.clear()
-            self._pending.update(self._dependencies.order)
-            for name in self._points.keys() - self._layout.point_list.identity - self._layout.heartbeats:
-                self.values[name] = None
-                self._raw.pop(name, None)
-                self._read_at.pop(name, None)
-        if self.distrust is Distrust.WRONG_PROFILE:
-            self.pulses.clear()
+        self._check_identity()
+        before = self.distrust
+        self.distrust = self._identity_doubt or (Distrust.STALE if self._heartbeats.stalled else None)
+        if self.distrust is not before:
+            self.version += 1
+            if self.distrust in LASTING:
+                self._forget(frozenset(self._points))
 
-    def _identity_doubt(self) -> Distrust | None:
+    def _check_identity(self) -> None:
+        """The verdict stands while its registers cannot be read: a busy device must not hide its trips."""
         matches, sources = self._layout.profile.header.identity.matches, self._layout.point_list.identity
-        if matches is None:
-            return None
-        if self.unread(sources):
-            return Distrust.UNIDENTIFIED
+        if matches is None or self.unread(sources):
+            return
         verdict = self.evaluate(matches)
-        if verdict is None and not any(map(self.is_refused, sources)):
-            # A module that falls silent does not clear the device of being the wrong one.
-            return Distrust.WRONG_PROFILE if self.distrust is Distrust.WRONG_PROFILE else None
-        return None if verdict else Distrust.WRONG_PROFILE
+        if verdict is not None or any(map(self.is_refused, sources)):
+            self._identity_doubt = None if verdict else Distrust.WRONG_PROFILE
+        elif self._identity_doubt is Distrust.UNIDENTIFIED:
+            # It cannot be told. A module that falls silent does not clear the device of being the wrong one, though.
+            self._identity_doubt = None
+
+    def _forget(self, names: frozenset[str]) -> None:
+        self._replies.clear()
+        self._pending |= names & self._dependencies.order.keys()
+        for name in names - self._layout.credentials:
+            self.values[name] = None
+            self._raw.pop(name, None)
+            self._read_at.pop(name, None)
+            self._counters.doubted.pop(name, None)
+        # Old data shows the same flag on every read.
+        self.pulses = list(dict.fromkeys(self.pulses)) if self.distrust is Distrust.STALE else []

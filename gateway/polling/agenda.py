@@ -27,7 +27,9 @@ class Agenda:
             self.summary = self.needs(frozenset([*summary.points, *active, *moved_in]))
 
     def of_group(self, group: Group) -> Needs:
-        return self.needs(self.planner.layout.point_list.polled[group])
+        names = self.planner.layout.point_list.polled[group]
+        # The summary's own points may be hidden or left out, and a full sweep must keep them up to date all the same.
+        return self.needs(names | self.summary.names if group is Group.STATUS and self.summary else names)
 
     def groups(self, device: DeviceSetup) -> list[Group]:
         return [group for group in device.point_list.polled if group in device.periods]

@@ -24,6 +24,7 @@ REVIEW_EVERY = 5.0
 _LONGEST_SLEEP = 1.0
 _STALLED_AFTER = 15.0
 _OVERLOADED_ABOVE = 0.9
+_RECOVERED_AFTER = 60.0
 
 
 class Bus:
@@ -37,7 +38,7 @@ class Bus:
         self._jobs: set[Job[Any]] = set()
         self._alarm: asyncio.Future[None] | None = None
         self._is_stopping = self._is_cut_off = False
-        self._busy, self._reviewed_at = 0.0, monotonic()
+        self._busy, self._reviewed_at, self._slowed_at = 0.0, monotonic(), -math.inf
         self.agendas = {device.name: agendas.of(setup, device) for device in setup.devices}
         self.devices = {d.name: Device(d, self.agendas[d.name].planner, self.link) for d in setup.devices}
         self.phases = {name: position / len(self.devices) for position, name in enumerate(self.devices)}
@@ -139,8 +140,11 @@ class Bus:
         self.load = min(1.0, self._busy / (now - self._reviewed_at))
         self._busy, self._reviewed_at = 0.0, now
         polls = [(group, poll) for rounds in self.rounds.values() for group, poll in rounds.polls.items()]
-        slowed = {group for group, poll in polls if poll.period and poll.interval > 1.5 * poll.period}
-        if self.load < _OVERLOADED_ABOVE:
+        slowed = {group for group, poll in polls if poll.is_slowed(now)}
+        if slowed:
+            self._slowed_at = now
+        # A period of 0 keeps the line full for ever, overloaded or not.
+        if self.load < _OVERLOADED_ABOVE or now - self._slowed_at > _RECOVERED_AFTER:
             self.faults.clear("load", "the line is no longer overloaded")
         elif slowed and not self.faults.has("load"):
             groups = ", ".join(group for group in Group if group in slowed)

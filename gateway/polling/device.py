@@ -17,17 +17,16 @@ from gateway.modbus.link import Link
 from gateway.modbus.requests import Request
 from gateway.points.blocks import Block, BlockDecoder
 from gateway.points.decoding import Quality
-from gateway.points.table import Distrust
+from gateway.points.trust import LASTING, Distrust
 from gateway.polling.harmless import harmless_reads
-from gateway.polling.health import ModuleHealth, Statistics
+from gateway.polling.health import BlockTrouble, ModuleHealth, Statistics
 from gateway.polling.planner import Planner
 from gateway.polling.sweep import Failed, Needs, Reply, Sweeper
 from gateway.profiles.point import Value
 
 _BARRIER_TRIES = 4
-# A block's values are withdrawn once it has failed this often, and for this long.
-_FAILURES, _FAILING_SECONDS = 3, 1.5
 _REACH_EVERY = 1.0
+_KEEP_IN_TOUCH_EVERY = 2.0
 
 
 @dataclass
@@ -54,9 +53,9 @@ class Device:
         self.faults = Faults(device=setup.name)
         self.observers: list[Observer] = []
         self._link = link
-        self._failing: dict[Block, tuple[int, float]] = {}
+        self._failing: dict[Block, BlockTrouble] = {}
         self._distrust = self.table.distrust
-        self._reached_at = -math.inf
+        self._reached_at = self._asked_at = -math.inf
         for offset in self.modules:
             self.sweeper.lose_module(offset, Quality.UNAVAILABLE)
 
@@ -104,6 +103,16 @@ class Device:
                 await self.probe(offset)
             self._reached_at = monotonic()
 
+    async def keep_in_touch(self) -> None:
+        """For a poll with nothing to read. What a device refused is tried again only if it is seen to go away."""
+        if monotonic() - self._asked_at > _KEEP_IN_TOUCH_EVERY:
+            for offset in [offset for offset, module in self.modules.items() if module.is_online]:
+                await self.probe(offset)
+
+    def is_resting(self, read: BlockDecoder) -> bool:
+        """Whether polls are to leave out a read that has long been costing a timeout every time."""
+        return read.block in self._failing and monotonic() < self._failing[read.block].rests_until
+
     async def read(self, read: BlockDecoder) -> Reply | Failed:
         """The outcome must go to the sweep that asked for it, and `tell_news` follow."""
         try:
@@ -111,15 +120,13 @@ class Device:
         except RefusedError as error:
             meaning = self.profile.exception(error.code)
             if meaning.means in ("address", "function"):
+                self._end_trouble(read)
                 return Failed.BAD_ADDRESS if meaning.means == "address" else Failed.BAD_FUNCTION
-            return self._failure(read.block, meaning.text)
+            return self._failure(read, meaning.text, error)
         except ModbusError as error:
-            if read.flags and isinstance(error, NoReplyError) and self.modules[read.block.unit_offset].has_answered:
-                self._tell(News(lost_flags=[point.name for point, _ in read.flags]))
-            return self._failure(read.block, "no usable reply")
-        if read.block in self._failing:
-            del self._failing[read.block]
-            self.faults.clear(str(read.block), f"{_describe(read.block)} can be read again")
+            return self._failure(read, "no usable reply", error)
+        if self._failing:
+            self._end_trouble(read, f"{_describe(read.block)} can be read again")
         return data, monotonic(), time()
 
     async def refresh(self, needs: Needs) -> frozenset[str]:
@@ -146,6 +153,7 @@ class Device:
             if was_online is not False:
                 self._lose(offset)
         self._tell(News(reach_changed=True))
+        self.tell_news()
 
     def tell_news(self) -> None:
         table = self.table
@@ -161,7 +169,6 @@ class Device:
             observer(self, news)
 
     def _note_trust(self) -> None:
-        lasting = (Distrust.WRONG_PROFILE, Distrust.STALE)
         before, self._distrust = self._distrust, self.table.distrust
         if self._distrust is Distrust.WRONG_PROFILE:
             found = ", ".join(f"{n} = {self.table.values[n]}" for n in sorted(self.setup.point_list.identity))
@@ -171,7 +178,7 @@ class Device:
             self.faults.report("trust", f"{self._distrust.value}; no value is published until it moves")
         elif self._distrust is None and self.is_online:
             self.faults.clear("trust", "its values count again")
-        if before in lasting or self._distrust in lasting:
+        if before in LASTING or self._distrust in LASTING:
             self._tell(News(reach_changed=True))
 
     async def _barrier(self, unit_offset: int) -> bool:
@@ -188,6 +195,7 @@ class Device:
     def _account(self, unit_offset: int, error: ModbusError | None) -> None:
         module, statistics = self.modules[unit_offset], self.statistics
         was_online, was_untried = module.is_online, module.is_untried
+        self._asked_at = monotonic()
         statistics.requests += not isinstance(error, NotSentError)
         if error is None or isinstance(error, RefusedError):
             statistics.replies += 1
@@ -219,15 +227,30 @@ class Device:
             self.faults.clear(str(block))
             del self._failing[block]
 
-    def _failure(self, block: Block, cause: str) -> Failed:
-        if not self.modules[block.unit_offset].is_online:
+    def _failure(self, read: BlockDecoder, cause: str, error: ModbusError) -> Failed:
+        block, module, now = read.block, self.modules[read.block.unit_offset], monotonic()
+        trouble = self._failing.get(block) or BlockTrouble(now)
+        if read.flags and isinstance(error, NoReplyError) and module.has_answered:
+            trouble.lost_replies += 1
+            # A run of losses is owned up to when it begins and when it ends, and not on every poll.
+            if trouble.lost_replies == 1:
+                self._tell_of_lost_flags(read)
+        if not module.is_online:
             return Failed.REPEATEDLY
-        count, since = self._failing.get(block, (0, monotonic()))
-        self._failing[block] = count + 1, since
-        if count + 1 < _FAILURES or monotonic() - since < _FAILING_SECONDS:
+        self._failing[block] = trouble
+        if not trouble.failed(now, took_a_timeout=isinstance(error, NoReplyError)):
             return Failed.THIS_TIME
         self.faults.report(str(block), f"{_describe(block)} cannot be read ({cause}); its points are unavailable")
         return Failed.REPEATEDLY
+
+    def _end_trouble(self, read: BlockDecoder, sentence: str | None = None) -> None:
+        for block in list(filter(read.block.contains, self._failing)):
+            self.faults.clear(str(block), sentence)
+            if self._failing.pop(block).lost_replies > 1:
+                self._tell_of_lost_flags(read)
+
+    def _tell_of_lost_flags(self, read: BlockDecoder) -> None:
+        self._tell(News(lost_flags=[point.name for point, _ in read.flags]))
 
     def _describe_module(self, unit_offset: int) -> str:
         name = self.profile.modules[unit_offset].name

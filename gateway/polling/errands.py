@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import math
 from collections.abc import Awaitable, Callable
 from time import monotonic
@@ -11,10 +12,11 @@ from typing import Generic, Protocol, TypeVar
 from gateway.points.blocks import BlockDecoder
 from gateway.polling.device import Device
 from gateway.polling.scheduler import Lane, next_on_grid
-from gateway.polling.sweep import Failed, Needs, Sweep
+from gateway.polling.sweep import Failed, Needs, Reply, Sweep
 
 T = TypeVar("T")
 _FIRST_RETRY, _LATEST_RETRY = 0.25, 30.0
+_SLOWED_BY = 1.3
 
 
 class Errand(Protocol):
@@ -55,6 +57,8 @@ class Probe:
         self._lane: Lane | None = None
 
     def review(self, *, at_once: bool = False) -> None:
+        if at_once:
+            self._health.end_back_off()
         if self._lane is not None and (at_once or self._health.is_online):
             self._take_off()
         if self._lane is None and not self._health.is_online:
@@ -81,24 +85,28 @@ class Poll:
     ) -> None:
         self._device, self._needs, self.lane, self.period, self._phase = device, needs, lane, period, phase
         self._put, self._swept = put, swept
-        self.interval = period  # between the starts of the last two sweeps
+        self._interval = period  # between the starts of the last two sweeps
         self._due = math.inf
         self._sweep: Sweep | None = None
         self._read: BlockDecoder | None = None
         self._started = -math.inf
-        self._is_retry = self._is_wanted_again = False
+        self._is_retry = self._is_wanted_again = self._has_kept_its_place = self._has_read = False
         self._retry_delay = _FIRST_RETRY
 
     @property
     def is_under_way(self) -> bool:
         return self._sweep is not None
 
+    def is_slowed(self, now: float) -> bool:
+        has_begun = self._started > -math.inf
+        return has_begun and 0 < _SLOWED_BY * self.period < max(self._interval, now - self._started)
+
     def restart(self) -> None:
         self.stop()
         self._schedule(monotonic())
 
     def stop(self) -> None:
-        self._sweep, self._started, self.interval = None, -math.inf, self.period
+        self._sweep, self._started, self._interval = None, -math.inf, self.period
         self._schedule(math.inf)
 
     def hurry(self) -> None:
@@ -111,8 +119,11 @@ class Poll:
         sweep = self._sweep or self._begin()
         try:
             read = self._read or next(sweep)
-            outcome = await self._device.read(read)
+            is_resting = self._device.is_resting(read)
+            outcome = Failed.REPEATEDLY if is_resting else await self._device.read(read)
+            self._has_read |= not is_resting
             if sweep is not self._sweep:
+                self._salvage(sweep, outcome)
                 return
             self._read, self._is_retry = read, outcome is Failed.THIS_TIME and not self._is_retry
             if self._is_retry:
@@ -123,7 +134,16 @@ class Poll:
             self._device.tell_news()
             if sweep is self._sweep:
                 self._end(is_complete=not end.value)
+                if not self._has_read:
+                    await self._device.keep_in_touch()
         else:
+            self._device.tell_news()
+
+    def _salvage(self, sweep: Sweep, outcome: Reply | Failed) -> None:
+        """The sweep was called off during its read, but the reply may hold flags that are gone from the device."""
+        if not isinstance(outcome, Failed):
+            with contextlib.suppress(StopIteration):
+                sweep.send(outcome)
             self._device.tell_news()
 
     def _choose_needs(self, now: float) -> Needs:
@@ -132,8 +152,9 @@ class Poll:
     def _begin(self) -> Sweep:
         now = monotonic()
         if self._started > -math.inf:
-            self.interval = now - self._started
-        self._started, self._read, self._is_retry, self._is_wanted_again = now, None, False, False
+            self._interval = now - self._started
+        self._started, self._read = now, None
+        self._is_retry = self._is_wanted_again = self._has_read = False
         self._sweep = self._device.sweeper.sweep(self._choose_needs(now))
         return self._sweep
 
@@ -144,10 +165,13 @@ class Poll:
             self._retry_delay = _FIRST_RETRY
         else:
             due, self._retry_delay = min(due, now + self._retry_delay), min(2 * self._retry_delay, _LATEST_RETRY)
-        if self._read is None or self._device.table.distrust:
+        if not self._has_read or self._device.table.distrust:
             # There was nothing to read, or nothing to believe: do not spin.
             due = max(due, now + _FIRST_RETRY)
-        self._schedule(min(self._due, now) if self._is_wanted_again else max(due, now))
+        # A sweep that called for another keeps its place in the lane, but only once: a point may chatter.
+        self._has_kept_its_place = self._is_wanted_again and not self._has_kept_its_place
+        due = now if self._is_wanted_again else max(due, now)
+        self._schedule(min(self._due, due) if self._has_kept_its_place else due)
         self._swept()
 
     def _schedule(self, due: float) -> None:

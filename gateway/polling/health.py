@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 MISSES_TO_OFFLINE = 3
-LONGEST_BACK_OFF = 10.0
+LONGEST_BACK_OFF = 9.0  # leaves a second for the probe itself and its wait for the line
 LONGEST_BACK_OFF_IF_NOT_FITTED = 600.0
 _SHORTEST_PROBE_TIMEOUT = 0.06
 _FULL_TIMEOUT_EVERY = 4
+# A block's values are withdrawn once it has failed this often, and for this long.
+_FAILURES, _FAILING_SECONDS = 3, 1.5
+_LONGEST_REST = 5.0
 
 
 @dataclass
@@ -39,6 +42,9 @@ class ModuleHealth:
     def cut_off(self) -> None:
         self.is_online, self.misses = False, MISSES_TO_OFFLINE
 
+    def end_back_off(self) -> None:
+        self.misses = min(self.misses, MISSES_TO_OFFLINE)
+
     def probe_delay(self) -> float:
         if self.misses < MISSES_TO_OFFLINE:
             return 1.0 if self.is_optional else 0.0
@@ -50,6 +56,23 @@ class ModuleHealth:
         if self.is_online is not False or not self.has_answered or self.misses % _FULL_TIMEOUT_EVERY == 0:
             return full
         return min(full, max(_SHORTEST_PROBE_TIMEOUT, 3 * self._slowest_reply))
+
+
+@dataclass
+class BlockTrouble:
+    """A read that keeps failing although its module answers."""
+
+    since: float
+    failures: int = 0
+    lost_replies: int = 0  # that had cleared flags
+    rests_until: float = 0.0
+
+    def failed(self, now: float, *, took_a_timeout: bool) -> bool:
+        """Whether its values are to be withdrawn. From then on it rests between tries, if those are costly."""
+        self.failures += 1
+        is_lasting = self.failures >= _FAILURES and now - self.since >= _FAILING_SECONDS
+        self.rests_until = now + min(_LONGEST_REST, (now - self.since) / 2) if is_lasting and took_a_timeout else 0.0
+        return is_lasting
 
 
 @dataclass

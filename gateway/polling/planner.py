@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 from gateway.modbus.requests import Table
 from gateway.modbus.timing import LineTiming
@@ -15,19 +16,23 @@ _FEWEST_REGISTERS = 16
 
 
 def cheapest_blocks(
-    values: Sequence[Block], can_join: Callable[[Block, Block], bool], longest: int, cost: Callable[[int], float]
+    values: Sequence[Block],
+    can_bridge: Callable[[Block], bool],
+    can_read: Callable[[Block], bool],
+    cost: Callable[[int], float],
 ) -> list[Block]:
-    """`values` lie in one table, in order, and none inside another. `can_join` is asked about neighbours.
+    """`values` lie in one table, in order, and none inside another. Any part of what can be read can be read.
 
     A cheapest plan divides them into runs, so the best plan for the first n follows from those for fewer.
     """
     best: list[tuple[float, int]] = [(0.0, 0)]  # the cost of the first n, and where their last block starts
     earliest = 0
     for last, value in enumerate(values):
-        if last and not can_join(values[last - 1], value):
-            earliest = last
-        while earliest < last and value.end - values[earliest].address > longest:
+        while earliest < last and not can_read(_between(value, values[earliest].address, value.end)):
             earliest += 1
+        gap = _between(value, values[last - 1].end, value.address)
+        if earliest < last and gap.length > 0 and not can_bridge(gap):
+            earliest = last
         starts = range(earliest, last + 1)
         best.append(min((best[first][0] + cost(value.end - values[first].address), first) for first in starts))
     blocks, done = [], len(values)
@@ -109,26 +114,23 @@ class Planner:
         return values
 
     def _blocks(self, values: list[Block], refusals: Refusals) -> list[Block]:
-        def can_join(before: Block, after: Block) -> bool:
-            both = before._replace(length=after.end - before.address)
-            gap = before._replace(address=before.end, length=after.address - before.end)
-            return (
-                gap.length <= max(self._most_registers, self.layout.profile.header.link.max_bits)
-                and self._within_one_span(both)
-                and not any(both.contains(refused) for refused in (*refusals.cuts, *refusals.values))
-                and (gap.length <= 0 or self.harmless(gap))
-            )
+        def can_read(block: Block) -> bool:
+            longest = self.layout.profile.header.link.max_bits if block.table.holds_bits else self._most_registers
+            is_refused = any(map(block.contains, (*refusals.cuts, *refusals.values)))
+            return block.length <= longest and not is_refused and self._within_one_span(block)
 
         blocks = []
         for (_, table), run in itertools.groupby(values, key=lambda value: (value.unit_offset, value.table)):
-            longest = self.layout.profile.header.link.max_bits if table.holds_bits else self._most_registers
-            costs = [self.timing.read(table, length) for length in range(max(longest, 125) + 1)]
-            blocks += cheapest_blocks(list(run), can_join, longest, costs.__getitem__)
+            blocks += cheapest_blocks(list(run), self.harmless, can_read, cache(partial(self.timing.read, table)))
         return blocks
 
     def _within_one_span(self, block: Block) -> bool:
         touched = [span for span in self._readable if span.overlaps(block)]
         return not touched or any(span.contains(block) for span in touched)
+
+
+def _between(like: Block, address: int, end: int) -> Block:
+    return Block(like.unit_offset, like.table, address, end - address)
 
 
 def _seam(before: Block, after: Block) -> Block:
@@ -137,10 +139,8 @@ def _seam(before: Block, after: Block) -> Block:
 
 
 def _with_whole_flags(place: Block, flags: Collection[Block]) -> Block:
-    for flag in flags:
-        if flag.overlaps(place):
-            start = min(place.address, flag.address)
-            place = place._replace(address=start, length=max(place.end, flag.end) - start)
+    while cut := next((flag for flag in flags if flag.overlaps(place) and not place.contains(flag)), None):
+        place = _between(place, min(place.address, cut.address), max(place.end, cut.end))
     return place
 
 

@@ -6,12 +6,12 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 
-from gateway.points.table import Distrust
+from gateway.points.trust import LASTING
 from gateway.polling.agenda import LANES, Agenda, period_of
 from gateway.polling.device import Device, News
 from gateway.polling.errands import Poll, Probe, Put, SummaryPoll
 from gateway.polling.scheduler import Lane
-from gateway.profiles.point import Group, Value
+from gateway.profiles.point import Group, Kind, Value
 
 # Told when a group's values belong together, and can be published.
 OnGroup = Callable[[Device, Group], None]
@@ -39,6 +39,7 @@ class Rounds:
         self._refused: frozenset[str] = frozenset()
         self._triggers: dict[str, Value] = {}
         self._is_first_sweep = self._was_believed = True
+        self._was_online = False
         device.observers.append(self._notice)
         self.probe_now()
 
@@ -52,9 +53,11 @@ class Rounds:
         if self._is_first_sweep and not device.table.distrust:
             self._is_first_sweep = False
             self.logs_due.set()
-        if device.sweeper.refused is not self._refused and not device.table.distrust:
-            self._refused = device.sweeper.refused
-            if names := sorted(self._refused):
+        # What a device refuses under the wrong profile is not worth listing.
+        refused = frozenset() if device.table.distrust else device.sweeper.refused
+        if refused != self._refused:
+            self._refused = refused
+            if names := sorted(refused):
                 listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
                 device.faults.report("refused", f"the device refuses {listed}; published as unsupported")
             else:
@@ -74,7 +77,7 @@ class Rounds:
             wanted.update(points[name].rereads)
             self.suspects_trip |= "logs" in points[name].rereads
         for name, value in news.changes.items():
-            if points[name].rereads and value is not None and not points[name].clears_on_read:
+            if points[name].rereads and value is not None and points[name].kind is not Kind.CLEAR_ON_READ:
                 before, self._triggers[name] = self._triggers.get(name, value), value
                 if value != before:
                     wanted.update(points[name].rereads)
@@ -94,12 +97,14 @@ class Rounds:
 
     def _review_reach(self) -> None:
         device, polls = self._device, [*self.polls.values(), *self._support]
+        answering = {offset for offset, module in device.modules.items() if module.is_online}
+        # When a device comes back, so may its other modules, however long they have been given up.
+        is_back, self._was_online = bool(answering) and not self._was_online, bool(answering)
         for probe in self._probes:
-            probe.review()
+            probe.review(at_once=is_back)
         if device.is_online is None or any(m.is_untried and not m.is_optional for m in device.modules.values()):
             return
-        answering = {offset for offset, module in device.modules.items() if module.is_online}
-        is_believed = device.table.distrust in (None, Distrust.UNIDENTIFIED)
+        is_believed = device.table.distrust not in LASTING
         has_gained = bool(answering - self._answering) or (is_believed and not self._was_believed)
         self._answering, self._was_believed = answering, is_believed
         for poll in polls:

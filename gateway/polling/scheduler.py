@@ -75,7 +75,8 @@ class Scheduler(Generic[E]):
 
     def spent(self, lane: Lane, seconds: float) -> None:
         self._polled_last = lane >= Lane.STATUS
-        self._taken_by_commands = max(0.0, self._taken_by_commands + (seconds if lane <= Lane.COMMAND else -seconds))
+        taken = self._taken_by_commands + (seconds if lane <= Lane.COMMAND else -seconds)
+        self._taken_by_commands = min(max(0.0, taken), 2 * COMMAND_BURST)
         if lane is Lane.STATUS:
             self._owed_to_status = max(0.0, self._owed_to_status - seconds)
         elif lane in WEIGHTS:

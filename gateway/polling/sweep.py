@@ -8,7 +8,8 @@ from enum import Enum, auto
 
 from gateway.points.blocks import BlockDecoder, Layout
 from gateway.points.decoding import Quality
-from gateway.points.table import Distrust, PointTable
+from gateway.points.table import PointTable
+from gateway.points.trust import Distrust
 from gateway.polling.planner import Planner, Refusals
 
 MAX_ROUNDS = 3
@@ -55,10 +56,12 @@ class Sweeper:
     def lose_module(self, unit_offset: int, why: Quality) -> None:
         self._out_of_reach[unit_offset] = self._layout.in_module[unit_offset]
         self.table.void(self._out_of_reach[unit_offset], why)
+        if why is Quality.OFFLINE and len(self._out_of_reach) == len(self._layout.in_module):
+            self.table.void(self._layout.constants, why)
 
     def regain_module(self, unit_offset: int) -> None:
         """It may be another device now, so what it refused is tried again."""
-        self.table.expect(self._out_of_reach.pop(unit_offset, ()))
+        self.table.expect(self._layout.constants.union(self._out_of_reach.pop(unit_offset, ())))
         self.refused -= self._layout.in_module[unit_offset]
         self._refusals = Refusals(
             frozenset(value for value in self._refusals.values if value.unit_offset != unit_offset),
@@ -73,17 +76,25 @@ class Sweeper:
             if table.distrust:
                 return needs.own
         missed: frozenset[str] = frozenset()
+        rest = needs
         for _ in range(MAX_ROUNDS):
-            if needs.context:
-                missed |= yield from self._fetch(table.unread(needs.context), table.reads)
+            if rest.context:
+                missed |= yield from self._fetch(table.unread(rest.context), table.reads)
             since = table.reads
-            missed |= yield from self._fetch(needs.own, since)
-            if needs.guarded:
-                stale = frozenset(guard for guard, own in needs.guarded.items() if table.read_before(guard, own))
+            missed |= yield from self._fetch(rest.own, since)
+            if rest.guarded:
+                stale = frozenset(guard for guard, own in rest.guarded.items() if table.read_before(guard, own))
                 missed |= yield from self._fetch(stale, since)
             table.settle(needs.names, since)
-            if missed or table.distrust or not table.unsettled(needs.names):
-                break
+            unsettled = table.unsettled(needs.names)
+            if table.distrust or not unsettled:
+                return missed
+            # A block that cannot be read holds back only the points that rest on it.
+            sources = self._layout.profile.dependencies.sources
+            rest = Needs(self._layout, (name for name in unsettled if missed.isdisjoint(sources(name).all)))
+            if not rest.names:
+                return missed
+        table.withdraw(rest.names)
         return missed
 
     def _fetch(self, names: frozenset[str], since: int) -> Sweep:
@@ -95,7 +106,7 @@ class Sweeper:
             missed |= yield from self._read(wanted, since)
             names -= wanted
         if names:
-            self.table.void(names, Quality.UNAVAILABLE)
+            self.table.void(names - self.refused, Quality.UNAVAILABLE)
         return missed
 
     def _allowed(self, names: frozenset[str]) -> frozenset[str]:
@@ -108,6 +119,9 @@ class Sweeper:
         while plan:
             read = plan.pop(0)
             if read.block.unit_offset in self._out_of_reach:
+                continue
+            if self.table.distrust and not read.wanted <= self._layout.credentials:
+                missed |= read.wanted
                 continue
             outcome = yield read
             if not isinstance(outcome, Failed):

@@ -1,9 +1,12 @@
 """What the gateway makes of a register image, through the planner and the point table but with no line."""
 
+import json
 import struct
+import tempfile
 import time
 from datetime import UTC
 from functools import cache
+from pathlib import Path
 
 from gateway.modbus.timing import LineTiming
 from gateway.points.blocks import Layout
@@ -46,3 +49,12 @@ def readings(profile, image, options=None):
     for names in point_list.polled.values():
         run_sweep(sweeper, names, lambda block: reply(image, block))
     return {name: sweeper.table.value(name) for name in point_list.labels}
+
+
+def profile_of(points, **header):
+    """A profile from a mapping. A point with an address is in the input table unless it says otherwise."""
+    points = {name: {"table": "input"} | keys if "address" in keys else keys for name, keys in points.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.yaml")
+        path.write_text(json.dumps({"name": "model", **header, "points": points}))
+        return load_profile(str(path))

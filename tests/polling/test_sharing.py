@@ -1,0 +1,109 @@
+"""How a line's time is shared, under a simulated clock."""
+
+from collections import Counter
+from itertools import pairwise
+from unittest.mock import Mock
+
+import pytest
+
+from gateway.polling.scheduler import WEIGHTS, Lane, Scheduler
+from tests.support.readings import profile_of
+from tests.support.virtual_line import relay, setup
+
+PLAIN = profile_of(
+    {
+        "trip": {"address": 10, "group": "status"},
+        **{f"current_{a}": {"address": a} for a in (200, 300, 400, 500)},
+        "harmonics": {"address": 600, "type": "string", "count": 100, "group": "detail"},
+    }
+)
+
+
+def start(line, count, profile=PLAIN, **periods):
+    units = {unit: relay() for unit in range(1, count + 1)}
+    line.start(units, *(setup(profile, f"d{unit}", unit, **periods) for unit in units))
+    line.run(5)
+    return units
+
+
+def gaps(requests, unit, address=None):
+    times = [r.time for r in requests if r.unit == unit and address in (None, r.address)]
+    return [later - earlier for earlier, later in pairwise(times)]
+
+
+def turns(lanes, count):
+    scheduler, taken = Scheduler(), []
+    for lane in lanes:
+        scheduler.put(lane.name, lane, 0)
+    for step in range(count):
+        taken.append(scheduler.choose(1 + step / 50)[1])
+        scheduler.spent(taken[-1], 0.02)
+    return taken
+
+
+def test_a_full_line_is_shared_by_weight_and_nothing_starves():
+    taken = Counter(turns([Lane.STATUS, *WEIGHTS], 20000))
+    rest = 20000 - taken[Lane.STATUS]
+    assert 6000 < rest <= 8000
+    assert [taken[lane] for lane in WEIGHTS] == pytest.approx([rest * w / 79 for w in (32, 32, 8, 4, 2, 1)], rel=0.05)
+
+
+def test_opening_goes_first_but_a_flood_of_commands_hides_no_trip():
+    taken = turns([Lane.STATUS, Lane.COMMAND, Lane.OPEN], 300)
+    assert set(taken[:90]) == {Lane.OPEN}
+    assert taken[200:].count(Lane.STATUS) >= 45
+
+
+def test_groups_are_on_time_spread_out_and_never_hold_status_back(line):
+    start(line, 4)
+    requests = line.run(30)
+    assert max(max(gaps(requests, unit, 10)) for unit in line.units) < 0.25 + 0.03
+    assert all(gap == pytest.approx(2, abs=0.05) for unit in line.units for gap in gaps(requests, unit, 200))
+    assert min(b.time - a.time for a, b in pairwise(r for r in requests if r.address == 200)) > 0.4
+    assert not any(r.address == 600 for r in line.requests), "a group that is off was read"
+    assert not line.bus.faults.current
+
+
+def test_overload_slows_the_least_urgent_and_says_so_once(line):
+    start(line, 4, status=0.25, metering=2, detail=0.5)
+    log = line.bus.faults.log = Mock()
+    line.bus.faults.clear("load")
+    requests = line.run(90)
+    assert len(gaps(requests, 1, 200)) >= 43
+    assert 10 < len(gaps(requests, 1, 600)) < 120
+    assert "less often: " in line.bus.faults.current[0]
+    assert "detail" in line.bus.faults.current[0]
+    assert (log.warning.call_count, log.info.call_count) == (1, 0)
+
+
+def test_a_dead_device_costs_little_and_is_probed_every_ten_seconds(line):
+    units = start(line, 4, status=0)
+    healthy = len(gaps(line.run(60), 1)) * 4 / 3
+    units[4].silent = True
+    line.run(10)
+    requests = line.run(60)
+    assert line.shown("d4") == {"trip": "offline"}
+    assert len(gaps(requests, 1)) > 0.97 * healthy
+    assert 5 < max(gaps(requests, 4)) <= 10
+    units[4].silent = False
+    line.run(10)
+    assert line.shown("d4") == {"trip": 0}
+
+
+def test_a_chattering_summary_does_not_starve_other_devices(line):
+    points = {"count": {"address": 10, "group": "status"}, "cause": {"address": 20, "group": "status"}}
+    units = start(line, 2, profile_of(points, summary={"points": ["count"]}))
+    units[1].on_request = lambda _: units[1].set({"input": {10: len(line.requests)}})
+    assert len(gaps(line.run(10), 2, 10)) >= 38
+
+
+def test_a_block_that_is_never_answered_costs_little_and_comes_back(line):
+    start(line, 2, status=0.25, metering=0.25)
+    line.tamper = lambda request, frame: [] if (request.unit, request.address) == (1, 300) else [(0, frame)]
+    line.run(15)
+    assert len(gaps(line.run(30), 1, 300)) < 8
+    assert (line.shown("d1")["current_300"], line.shown("d1")["current_400"]) == ("unavailable", 0)
+    line.tamper = lambda request, frame: [(0, frame)]
+    line.run(6)
+    assert line.shown("d1")["current_300"] == 0
+    assert not line.bus.devices["d1"].faults.current
