@@ -8,21 +8,29 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import socket
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from time import monotonic
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gateway.config.settings import MqttSettings
-from gateway.mqtt.problems import BrokerError, VersionRefusedError, connect_problem, refusal_problem, tls_context
+from gateway.mqtt.client import Client
+from gateway.mqtt.problems import (
+    TOO_LARGE,
+    BrokerError,
+    VersionRefusedError,
+    connect_problem,
+    hang_up_problem,
+    refusal_problem,
+    tls_context,
+)
 
 WINDOW = 20
 UNSENT_WINDOW = 200
@@ -65,7 +73,6 @@ class Connection:
         self._window, self._highest_qos = WINDOW, 2
         self._oldest_since = 0.0
         self._inbox = threading.Semaphore(_INBOX)
-        self._socket_error = ""
         self._client = self._new_client(client_id)
 
     @property
@@ -112,30 +119,42 @@ class Connection:
 
     def publish(self, message: Outgoing) -> None:
         """In order. The caller bounds what it has outstanding, or goes by `has_room`."""
-        if len(message.payload) + len(message.topic) > self.largest_payload:
+        if len(message.payload.encode()) + len(message.topic.encode()) > self.largest_payload:
             if message.done:
-                message.done("larger than the broker's limit on packets")
+                message.done(TOO_LARGE)
             return
         self._waiting.append(message)
         self._send_waiting()
 
+    async def deliver(self, topic: str, payload: str, *, retain: bool = False) -> str | None:
+        """Gives None, or the broker's reason for refusing it. Raises BrokerError if the connection is lost first."""
+        answer: asyncio.Future[str | None] = self._loop.create_future()
+        self.publish(Outgoing(topic, payload, 1, retain, partial(_resolve, answer)))
+        await self.unless_lost(answer)
+        if not answer.done():
+            raise BrokerError(self.why_lost)
+        return answer.result()
+
+    async def unless_lost(self, answer: asyncio.Future[Any]) -> None:
+        loss = asyncio.create_task(self.lost.wait())
+        try:
+            await asyncio.wait([answer, loss], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            loss.cancel()
+
     def close(self, *, with_will: bool = False) -> None:
         self.lost.set()
         if with_will or not self._client.is_connected():
-            with contextlib.suppress(OSError, AttributeError):
-                self._client.socket().shutdown(socket.SHUT_RDWR)  # type: ignore[union-attr]
+            self._client.cut()
         else:
             self._client.disconnect()
 
-    def _new_client(self, client_id: str) -> paho.Client:
-        protocol, clean = (paho.MQTTv5, None) if self.version_5 else (paho.MQTTv311, True)
-        client = paho.Client(CallbackAPIVersion.VERSION2, client_id, clean, None, protocol, reconnect_on_failure=False)
+    def _new_client(self, client_id: str) -> Client:
+        client = Client(client_id, partial(self._hand_over, self._ended), version_5=self.version_5)
         client.connect_timeout = CONNECT_TIMEOUT
         if self._settings.username:
             password = self._settings.password
             client.username_pw_set(self._settings.username, password.get_secret_value() if password else None)
-        client.on_socket_open = _send_at_once
-        client.on_log = self._note_socket_error
         client.on_connect = lambda _c, _u, _flags, code, given: self._hand_over(self._connected, code, given)
         client.on_disconnect = lambda _c, _u, _flags, code, _p: self._hand_over(self._disconnected, code)
         client.on_publish = self._published
@@ -154,22 +173,18 @@ class Connection:
                 self._client.tls_set_context(tls_context(settings.tls))
                 self._client.tls_insecure_set(not settings.tls.verify)
             self._client.connect(settings.host, settings.broker_port, round(settings.keepalive), **options)
+            self._client.loop_start()
         except BrokerError as error:
             self._hand_over(self._fail, error)
         except Exception as error:
             self._hand_over(self._fail, BrokerError(connect_problem(settings, error)))
         else:
-            self._client.loop_start()
             if self.lost.is_set():
-                self.close(with_will=True)
+                self._client.cut()
 
     def _hand_over(self, function: Callable[..., None], *arguments: Any) -> None:
         with contextlib.suppress(RuntimeError):
             self._loop.call_soon_threadsafe(function, *arguments)
-
-    def _note_socket_error(self, _client: Any, _userdata: Any, level: int, text: str) -> None:
-        if level == paho.MQTT_LOG_ERR:
-            self._socket_error = text
 
     def _published(self, _client: Any, _userdata: Any, mid: int, code: Any, _properties: Any) -> None:
         self._hand_over(self._acknowledged, mid, str(code) if code.is_failure else None)
@@ -192,7 +207,6 @@ class Connection:
             is_version = str(code) == "Unsupported protocol version"
             self._fail((VersionRefusedError if is_version else BrokerError)(refusal_problem(self._settings, str(code))))
             return
-        self._client.on_log = None
         self._window = min(WINDOW, getattr(given, "ReceiveMaximum", WINDOW))
         self._highest_qos = getattr(given, "MaximumQoS", 2)
         self.largest_payload = getattr(given, "MaximumPacketSize", self.largest_payload) - 16
@@ -201,12 +215,19 @@ class Connection:
     def _disconnected(self, code: Any) -> None:
         if not self.lost.is_set() and str(code) != "Unspecified error":
             self.why_lost = str(code).lower()
-        self._fail(VersionRefusedError(refusal_problem(self._settings, self._socket_error), is_certain=False))
+        self._fail(VersionRefusedError(hang_up_problem(self._settings), is_certain=False))
+
+    def _ended(self, error: Exception | None) -> None:
+        if error and not self.lost.is_set():
+            self.why_lost = "it sent something that is not valid MQTT"
+        self._fail(VersionRefusedError(hang_up_problem(self._settings), is_certain=False))
+        self._client.release()
 
     def _fail(self, error: BrokerError) -> None:
         self.lost.set()
         if not self._accepted.done():
             self._accepted.set_exception(error)
+        self._waiting.clear()
         _resolve(self._subscribed, [])
 
     def _send_waiting(self) -> None:
@@ -229,10 +250,6 @@ class Connection:
             message.done(refusal)
         self._send_waiting()
         self.on_room()
-
-
-def _send_at_once(_client: Any, _userdata: Any, connection: Any) -> None:
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _resolve(future: asyncio.Future[Any], value: Any) -> None:

@@ -7,6 +7,8 @@ import ssl
 
 from gateway.config.settings import MqttSettings, TlsSettings
 
+TOO_LARGE = "Packet too large"
+
 
 class BrokerError(Exception):
     pass
@@ -44,7 +46,10 @@ def connect_problem(settings: MqttSettings, error: Exception) -> str:
         remedy = "check mqtt.tls.ca_file, that mqtt.host is a name in the certificate, and this machine's clock"
         return f"the certificate of {broker} is not trusted ({error.verify_message}); {remedy}"
     if isinstance(error, ssl.SSLError) or (settings.tls.enabled and isinstance(error, ConnectionResetError)):
-        return f"TLS with {broker} failed ({error}); check that the port speaks TLS, and the client certificate"
+        # A port without TLS resets or closes the connection as chance has it, and one fault is to have one message.
+        reason = str(getattr(error, "reason", ""))
+        alert = f" ({reason.lower().replace('_', ' ')})" if "ALERT" in reason else ""
+        return f"TLS with {broker} failed{alert}; check that the port speaks TLS, and the client certificate"
     if isinstance(error, socket.gaierror | UnicodeError):
         return f"no address is known for the broker '{settings.host}'; check mqtt.host"
     if isinstance(error, TimeoutError):
@@ -58,12 +63,28 @@ def refusal_problem(settings: MqttSettings, reason: str) -> str:
     if reason in ("Not authorized", "Bad user name or password"):
         who = "the user name or password" if settings.username else "a client with no user name and password"
         return f"{broker} refused {who} ({reason.lower()}); check mqtt.username and mqtt.password"
-    if "SSL" in reason:
-        return f"{broker} refused the TLS client certificate, or wants one ({reason}); check mqtt.tls.cert_file"
-    if reason and "socket" not in reason:
-        return f"{broker} refused the connection ({reason.lower()})"
-    remedy = "it may want a client certificate" if settings.tls.enabled else "if the port wants TLS, set mqtt.tls"
-    return f"{broker} hung up without an answer; {remedy}"
+    remedy = {
+        "Unsupported protocol version": "set mqtt.protocol to auto",
+        "Client identifier not valid": "set mqtt.client_id to up to 23 letters and digits",
+    }.get(reason, "see the broker's log")
+    return f"{broker} refused the connection ({reason.lower()}); {remedy}"
+
+
+def hang_up_problem(settings: MqttSettings) -> str:
+    """TLS 1.3 judges a client's certificate after the handshake, and its alert is often lost in the reset."""
+    broker = _broker(settings)
+    if not settings.tls.enabled:
+        return f"{broker} hung up without an answer; if the port wants TLS, set mqtt.tls"
+    if settings.tls.cert_file:
+        remedy = "check that mqtt.tls.cert_file is signed by a CA that the broker trusts, and has not expired"
+        return f"{broker} hung up after the TLS handshake, as it does when it refuses the client certificate; {remedy}"
+    remedy = "set mqtt.tls.cert_file and key_file"
+    return f"{broker} hung up after the TLS handshake, as it does when it wants a client certificate; {remedy}"
+
+
+def publish_problem(topic: str, reason: str) -> str:
+    remedy = {"Not authorized": "check its ACL", TOO_LARGE: "raise its limit on the size of packets"}
+    return f"the broker refused a publish to {topic} ({reason.lower()}); " + remedy.get(reason, "see its log")
 
 
 def _broker(settings: MqttSettings) -> str:

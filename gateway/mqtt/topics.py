@@ -26,6 +26,9 @@ class Topics:
     def event(self, device: str) -> str:
         return f"{self.root}/{device}/event"
 
+    def trip(self, device: str) -> str:
+        return f"{self.root}/{device}/trip"
+
     def command(self, device: str) -> str:
         return f"{self.root}/{device}/command"
 

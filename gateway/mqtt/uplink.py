@@ -15,10 +15,11 @@ from gateway.config.settings import MqttSettings
 from gateway.faults import Faults
 from gateway.mqtt.connection import Connection, Incoming, Outgoing
 from gateway.mqtt.dial import Dialler
-from gateway.mqtt.problems import BrokerError
+from gateway.mqtt.problems import BrokerError, publish_problem
 from gateway.mqtt.topics import OFFLINE, ONLINE
 
 FIRST_RETRY, LATEST_RETRY = 0.25, 5.0
+RETRY_REFUSED_AFTER = 5.0
 MOST_PASSING = 5000
 _STEADY_AFTER = 5.0
 # A function stands for a payload that is too large to keep, and is called each time that it is needed.
@@ -38,7 +39,9 @@ class Uplink:
         self._dirty: dict[str, None] = {}  # only the latest payload of a topic waits
         self._passing: deque[Outgoing] = deque()
         self._is_pump_due = False
-        self._refused_topic = ""
+        self._refused: dict[str, None] = {}
+        self._retry_at = self._repeat_at = 0.0
+        self._kinds_tried: set[str] = set()
 
     def subscribe(self, topic_filter: str, handler: Callable[[Incoming], None]) -> None:
         """Before `run`."""
@@ -97,9 +100,9 @@ class Uplink:
     async def _serve(self, connection: Connection) -> None:
         try:
             connection.on_message, connection.on_room = self._dispatch, self._pump
-            for refused in await connection.subscribe(list(self._handlers)) if self._handlers else ():
-                self.faults.report(refused, f"the broker refused the subscription to {refused}; check its ACL")
+            await self._subscribe(connection)
             self.connection = connection
+            self._kinds_tried.clear()
             self._dirty.clear()
             self.repeat_retained()
             # Last, so that nobody takes what an earlier run left on the broker for current.
@@ -118,6 +121,7 @@ class Uplink:
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(1):
                         await connection.lost.wait()
+                self._retry_one_refused()
                 self._pump()
             if self._retained[self._status_topic][0] == ONLINE:
                 hint = "if this repeats, look for another gateway with the same id"
@@ -126,6 +130,16 @@ class Uplink:
             self.connection = None
             self._passing.clear()
             connection.close(with_will=True)
+
+    async def _subscribe(self, connection: Connection) -> None:
+        refused = await connection.subscribe(list(self._handlers)) if self._handlers else []
+        if connection.lost.is_set():
+            raise BrokerError(f"the broker hung up on a subscription ({connection.why_lost}); check its ACL")
+        for topic in self._handlers:
+            if topic in refused:
+                self.faults.report(topic, f"the broker refused the subscription to {topic}; check its ACL")
+            else:
+                self.faults.clear(topic)
 
     def _dispatch(self, message: Incoming) -> None:
         # Some brokers deliver what was never subscribed to.
@@ -152,13 +166,36 @@ class Uplink:
                 del self._dirty[topic]
                 payload, qos = self._retained.get(topic, ("", 1))
                 text = payload if isinstance(payload, str) else payload()
+                qos = qos if qos == 1 or self._is_trusted(topic) else 1
                 connection.publish(Outgoing(topic, text, qos, True, partial(self._taken, topic, not text)))
 
+    def _is_trusted(self, topic: str) -> bool:
+        """A refusal shows only at QoS 1, so the first state and the first point of a connection try the broker out."""
+        kind = topic.rsplit("/", 2)[-2]
+        is_tried = kind in self._kinds_tried
+        self._kinds_tried.add(kind)
+        return is_tried and topic not in self._refused
+
+    def _retry_one_refused(self) -> None:
+        if self._refused and monotonic() >= self._retry_at:
+            self._retry_at = monotonic() + RETRY_REFUSED_AFTER
+            topic = next(iter(self._refused))
+            self._refused[topic] = self._refused.pop(topic)
+            self._mark(topic)
+
     def _taken(self, topic: str, is_clearing: bool, refusal: str | None) -> None:
-        if refusal and not self.faults.has("refusal"):
-            self.faults.report("refusal", f"the broker refused a publish to {topic} ({refusal}); check its ACL")
-            self._refused_topic = topic
-        elif not refusal and topic == self._refused_topic:
-            self.faults.clear("refusal", f"the broker takes {topic} again")
-        if is_clearing and not refusal and topic in self._to_clear:
+        if refusal:
+            self._refused[topic] = None
+            if not self.faults.has("refusal"):
+                self.faults.report("refusal", publish_problem(topic, refusal))
+            return
+        if topic in self._refused:
+            # The rest may have been refused too, those at QoS 0 without a word.
+            del self._refused[topic]
+            if monotonic() >= self._repeat_at:
+                self._repeat_at = monotonic() + RETRY_REFUSED_AFTER
+                self.repeat_retained()
+            if not self._refused:
+                self.faults.clear("refusal", f"the broker takes {topic} again")
+        if is_clearing and topic in self._to_clear:
             self._to_clear.pop(topic)()

@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 from collections.abc import Iterable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from gateway.commands.clock_schedule import keep_clocks
 from gateway.commands.desk import Desk
@@ -25,6 +26,9 @@ from gateway.service.reporter import Reporter
 from gateway.service.tasks import Supervisor, cancel
 from gateway.store.events import EventLog
 from gateway.store.store import Kind, Store
+
+if TYPE_CHECKING:
+    from gateway.mqtt.home_assistant.bridge import HomeAssistant
 
 _LONGEST_GOODBYE = 2.0
 _LONGEST_DEVICE_NAME = 200
@@ -48,6 +52,7 @@ class Gateway:
         ledger_of = partial(StoreLedger, store=self.store, events=self.events)
         self.lines = Lines(self.supervisor, self.reporter, ledger_of, self.handles)
         self._leftovers = Leftovers(self.store, self.uplink)
+        self._home_assistant: HomeAssistant | None = None
         self._tasks: list[asyncio.Task[None]] = []
 
     async def start(self) -> None:
@@ -60,13 +65,15 @@ class Gateway:
         self._own_up_to_the_last_run()
         self.desk.open(self.site.devices)
         self.uplink.subscribe(self.topics.commands, self._take_request)
+        if self.site.settings.home_assistant.enabled:
+            self._start_home_assistant()
         self._tidy_broker()
-        start, qos = self.supervisor.start, max(1, self.site.mqtt.qos)
+        start = self.supervisor.start
         self._tasks += [
             start("store", self.store.run),
             start("broker", self.uplink.run, restart=True),
-            start("events", Courier(self.store, Kind.EVENT, self.uplink, self.topics.event, qos).run, restart=True),
-            start("results", Courier(self.store, Kind.RESULT, self.uplink, self.topics.result, qos).run, restart=True),
+            start("events", Courier(self.store, Kind.EVENT, self.uplink, self.topics.event).run, restart=True),
+            start("results", Courier(self.store, Kind.RESULT, self.uplink, self.topics.result).run, restart=True),
             start("clocks", partial(keep_clocks, self.desk, lambda: self.site.devices, self.handles), restart=True),
         ]
         await self.lines.start(self.site.buses)
@@ -80,6 +87,8 @@ class Gateway:
         changed = [bus for bus in self.lines.buses.values() if bus.setup not in site.buses]
         await self.desk.settled([name for bus in changed for name in bus.devices])
         await self.lines.stop(changed)
+        if self._home_assistant:
+            self._home_assistant.configure(site)
         self._tidy_broker()
         await self.lines.start([bus for bus in site.buses if bus.name not in self.lines.buses])
 
@@ -98,6 +107,16 @@ class Gateway:
         await cancel(self._tasks)
         await self.store.close()
 
+    def _start_home_assistant(self) -> None:
+        from gateway.mqtt.home_assistant.bridge import HomeAssistant
+
+        bridge = self._home_assistant = HomeAssistant(self.site, self.topics, self.uplink, self.store)
+        bridge.configure(self.site)
+        self.reporter.listeners.append(bridge.note_state)
+        self.events.listeners.append(bridge.trips.take)
+        work = {"discovery": bridge.announcer.run, "trips": bridge.trips.run, "births": bridge.answer_births}
+        self._tasks += [self.supervisor.start(name, run, restart=True) for name, run in work.items()]
+
     def _take_request(self, message: Incoming) -> None:
         # An empty one is somebody clearing a retained command.
         if message.payload:
@@ -106,7 +125,11 @@ class Gateway:
 
     def _tidy_broker(self) -> None:
         wanted = {name: list(self.reporter.retained_topics(device)) for name, device in self.site.devices.items()}
-        self._leftovers.keep_only(wanted | {"": [self.topics.gateway_status, self.topics.diagnostics]})
+        wanted[""] = [self.topics.gateway_status, self.topics.diagnostics]
+        if self._home_assistant:
+            for name, topics in wanted.items():
+                topics.append(self._home_assistant.names.topic(name or None))
+        self._leftovers.keep_only(wanted)
 
     def _mark_offline(self, devices: Iterable[str]) -> None:
         for name in devices:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import monotonic, time
 
 from gateway.commands.arbiter import Arbiter
@@ -26,6 +26,8 @@ class Reporter:
         self._store, self._events, self._arbiter = store, events, arbiter
         # What was last published, by device. A group is missing until its first read.
         self.states: dict[str, dict[Group, GroupState]] = {}
+        # Each is told of every state that is published.
+        self.listeners: list[Callable[[Device, Group], None]] = []
         self._statuses: dict[str, str] = {}
 
     def retained_topics(self, device: DeviceSetup) -> Iterator[str]:
@@ -58,6 +60,8 @@ class Reporter:
         for label, value in state.payload()["values"].items() if settings.point_topics else ():
             if label not in before or before[label] != value:
                 self._uplink.retain(self._topics.point(device.name, label), plain_text(value), settings.qos)
+        for listener in self.listeners:
+            listener(device, group)
 
     def _notice(self, device: Device, news: News) -> None:
         name, point_list = device.name, device.setup.point_list

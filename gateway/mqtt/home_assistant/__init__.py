@@ -1,0 +1,1 @@
+"""Home Assistant's MQTT device discovery. Imported only where it is switched on."""
