@@ -1,11 +1,13 @@
 """Register images against 1SDH000556R0001."""
 
+from datetime import UTC
 from functools import cache
 
 import pytest
 
+from gateway.polling.sweep import Failed, Sweeper
 from gateway.profiles.loader import load_profile
-from tests.support.readings import readings
+from tests.support.readings import planner_for, readings, reply, run_sweep
 
 SLAVE_IDS = {"abb-pr122": 0x51, "abb-pr123": 0x52, "abb-pr332": 0x55, "abb-pr333": 0x56}  # 2.3
 # Remote, charged, closed and connected; the measuring module; four poles; LSIG.
@@ -54,7 +56,7 @@ def long(address, number):
         (long(254, -70_000), "energy_active_export", 70_000),
         (long(260, 70_000), "energy_reactive_export", 70_000),
         (long(262, -12), "energy_reactive", -12),
-        ({701: 0x0205}, "firmware", "2.05"),
+        ({701: 0x0205}, "firmware_version", "2.05"),
         ({717: 1, 718: 0x173B, 719: 58, 720: 7}, "data_logger_trigger_time", "2000-01-01T23:59:58.007Z"),
         ({}, "data_logger_trigger_time", None),
         ({1001: 0x4142, 1002: 0x3120}, "serial_number", "AB1"),
@@ -65,7 +67,7 @@ def long(address, number):
         ({1061: 8}, "setting_relay_k51_6_function", "any_trip"),
         ({1074: 0x0F2B}, "setting_relay_p4_function", 0x0F2B),
         ({1066: 10000}, "setting_relay_k51_8_delay", 100),
-        ({1095: 366}, "date_installed", "2000-12-31"),
+        ({1095: 366}, "installation_date", "2000-12-31"),
         ({1103: 14400}, "setting_long_time_delay", 144),
         ({1136: 60}, "setting_ground_pickup", 0.6),
         ({1149: 4}, "setting_ground_external_zone_delay", 0.04),
@@ -73,8 +75,8 @@ def long(address, number):
         ({1157: 105}, "setting_overvoltage_pickup", 1.05),
         ({1163: 30}, "setting_reverse_power_pickup", -0.3),
         ({1170: 300}, "setting_overfrequency_delay", 3),
-        ({1177: 3}, "setting_residual_current_pickup", 10),
-        ({1178: 0}, "setting_residual_current_delay", 0.06),
+        ({1177: 3}, "setting_earth_leakage_pickup", 10),
+        ({1178: 0}, "setting_earth_leakage_delay", 0.06),
         ({1280: 1500}, "setting_making_current_pickup_set2", 15),
     ],
 )
@@ -86,7 +88,7 @@ def test_value(inputs, name, expected):
     ("inputs", "names"),
     [
         ({107: 0x2B}, {"trip_long_time", "trip_short_time", "trip_instantaneous", "trip_ground"}),
-        ({104: 0xA2}, {"timing_undervoltage", "timing_residual_voltage", "timing_reverse_power"}),
+        ({104: 0xA2}, {"pickup_undervoltage", "pickup_residual_voltage", "pickup_reverse_power"}),
         ({104: 1 << 12, 107: 1 << 15}, {"alarm_overfrequency", "trip_overfrequency"}),
         ({105: 1 << 4, 106: 1 << 5 | 1 << 11}, {"error_sensor_n", "relay_k51_6_closed", "relay_p4_closed"}),
     ],
@@ -117,6 +119,14 @@ def test_state_bits(inputs, names):
         ("abb-pr122", {}, "current_ground_external", False),
         ("abb-pr122", {1000: 3, 1032: 2}, "current_ground_external", True),
         ("abb-pr122", {1000: 1, 1032: 2}, "current_ground_external", False),
+        ("abb-pr122", {1000: 0}, "trip_short_time", False),
+        ("abb-pr122", {1000: 0}, "trip_instantaneous", True),
+        ("abb-pr122", {1000: 1}, "pickup_short_time", True),
+        ("abb-pr122", {1000: 1}, "trip_ground", False),
+        ("abb-pr122", {1000: 1}, "error_sensor_ground_external", False),
+        ("abb-pr122", {1000: 3}, "zone_input_ground", False),
+        ("abb-pr122", {1000: 3}, "trip_ground_external", True),
+        ("abb-pr122", {1000: 9}, "trip_ground", True),
         ("abb-pr122", {}, "trip_directional", False),
         ("abb-pr333", {}, "trip_directional", True),
         ("abb-pr333", {}, "trip_external_input", False),
@@ -144,7 +154,7 @@ def test_breaker_types_have_a_table_for_each_range(profile, code, breaker):
         ({"positive_energy": "export"}, {256: 7}, "energy_active", -7),
         ({"net_energy": "computed"}, {252: 9, 254: 2, 256: 11}, "energy_active", 7),
         ({"text_order": "low_first"}, {1084: 0x3151}, "breaker_tag", "Q1"),
-        ({"version_order": "low_first"}, {701: 0x0502}, "firmware", "2.05"),
+        ({"version_order": "low_first"}, {701: 0x0502}, "firmware_version", "2.05"),
         ({"fixed_breaker": True}, {101: 0}, "racking_position", None),
         ({"signalling_settings": True}, {1078: 50}, "setting_input_delay", 0.5),
         ({"addressing": "abb"}, {30701: 0x56, 30201: 812}, "current_highest", 812),
@@ -165,10 +175,19 @@ def test_a_profile_matches_its_own_model_alone(name):
 
 
 @pytest.mark.parametrize("name", SLAVE_IDS)
-def test_status_rests_on_the_nine_state_registers_alone(name):
+def test_a_status_poll_needs_the_nine_state_registers_alone(name):
     profile = profile_of(name)
     sources = profile.dependencies.sources_of(p.name for p in profile.points.values() if p.group == "status")
-    assert {profile.points[source].address for source in sources.all} == set(range(100, 109))
+    assert {profile.points[source].address for source in sources.own | sources.guards} == set(range(100, 109))
+
+
+@pytest.mark.parametrize("failure", [Failed.BAD_ADDRESS, Failed.REPEATEDLY])
+def test_a_trip_and_its_cause_show_while_the_execution_cannot_be_read(failure):
+    planner, image = planner_for("abb-pr122"), {0: {"input": {700: 0x51, 101: 1 << 1, 107: 1 << 5}}}
+    sweeper, status = Sweeper(planner, UTC), planner.layout.point_list.polled["status"]
+    for _ in range(2):
+        run_sweep(sweeper, status, lambda block: failure if block.address >= 1000 else reply(image, block))
+    assert [sweeper.table.value(name) for name in ("tripped", "trip_ground", "trip_short_time")] == [True, True, False]
 
 
 @pytest.mark.parametrize("name", ["abb-pr122", "abb-pr332"])

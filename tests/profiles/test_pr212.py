@@ -83,7 +83,7 @@ def test_current_words(words, order, current):
 @pytest.mark.parametrize(
     ("bit", "name"),
     [(0, "any_alarm"), (5, "trip_command_failed"), (6, "trip_other"), (10, "test_unit_connected"),
-     (21, "prealarm_long_time"), (22, "alarm_long_time"), (23, "alarm_short_time"), (24, "alarm_ground"),
+     (21, "prealarm_long_time"), (22, "pickup_long_time"), (23, "pickup_short_time"), (24, "pickup_ground"),
      (25, "trip_long_time"), (26, "trip_short_time"), (27, "trip_instantaneous"), (28, "trip_ground")],
 )  # fmt: skip
 def test_a_report_and_its_copy_are_apart(bit, name):

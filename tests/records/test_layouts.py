@@ -23,7 +23,7 @@ XDATE = [0x4302, 0x1A0A, 0x0F04, 120]
     ("word", "fields"),
     [
         (0x0342, {"event": "stage_trip_on", "code": 66, "subcode": 3, "stage": "overcurrent_low"}),
-        (0x0908, {"event": "setting_changed", "code": 8, "subcode": 9, "setting": "ground_high_pickup"}),
+        (0x0908, {"event": "setting_changed", "code": 8, "subcode": 9, "setting": "ground_fault_high_pickup"}),
         (
             0x0505,
             {"event": "internal_fault", "code": 5, "subcode": 5, "fault_flash": True, "fault_ram_at_run_time": True},
@@ -79,11 +79,11 @@ async def test_ref601_fault_is_read_once_its_last_currents_are_in():
         (10, [1200, 0, 0], {"cause": "temperature", "temperature": 88.6}),
         (11, [3000, 3010, 3020], {"cause": "undervoltage", "voltage_l3_l1": 302}),
         (14, [0xFC18, 0xFFFF, 0], {"cause": "reverse_power", "power_active": -100}),
-        (15, [470, 4750, 500], {"cause": "underfrequency", "frequency": 47, "pickup_frequency": 47.5}),
-        (17, [0xABCD, 150, 1000], {"cause": "current_unbalance", "pickup_unbalance": 15, "voltage_l1_l2": "absent"}),
+        (15, [470, 4750, 500], {"cause": "underfrequency", "frequency": 47, "frequency_pickup": 47.5}),
+        (17, [0xABCD, 150, 1000], {"cause": "current_unbalance", "unbalance_pickup": 15, "voltage_l1_l2": "absent"}),
         (17, [4000, 3000, 4000], {"cause": "voltage_unbalance", "voltage_l2_l3": 300}),
-        (19, [550, 0, 500], {"cause": "earth_leakage", "current_ground_external": 5.5, "pickup_earth_leakage": 3}),
-        (22, [0, 0, 0], {"cause": "self_protection"}),
+        (19, [550, 0, 500], {"cause": "earth_leakage", "current_ground_external": 5.5, "earth_leakage_pickup": 3}),
+        (22, [0, 0, 0], {"cause": "integrated_instantaneous"}),
         (77, [0, 0, 0], {"cause": 77}),
     ],
 )
@@ -100,9 +100,9 @@ async def test_emax_trips(code, last_words, fields):
     [
         (0, "settings_changed"),
         (26, "prealarm_long_time_on"),
-        (65, "timing_reverse_power_off"),
+        (65, "pickup_reverse_power_off"),
         (105, "error_configuration_on"),
-        (113, "trip_self_protection"),
+        (113, "trip_integrated_instantaneous"),
         (135, "test_connector_supply_on"),
     ],
 )
@@ -110,6 +110,64 @@ async def test_emax_trips(code, last_words, fields):
 async def test_emax_events(code, event):
     entry = await forwarded("abb-pr122", "events", Shifting(3300, 80, [0x5555] * 6), [0, code, *EMAX_STAMP])
     assert (entry["device_time"], entry["fields"]) == (TIME, {"event": event, "code": code})
+
+
+@pytest.mark.parametrize(("toroid", "word"), [(100, 217), (250, 544), (400, 254), (800, 508)])
+@in_skipped_time
+async def test_emax_external_ground_pickup_follows_the_toroid(toroid, word):
+    words = [0, 9, 12, *EMAX_STAMP, *[0] * 9, 6400, 0, word]
+    relay = Shifting(2000, 20, [0x5555] * 19)
+    entry = await forwarded("abb-pr123", "trips", relay, words, setting_toroid_rating=toroid)
+    has(entry, cause="ground_external", current_ground_external=64, ground_external_pickup=0.2)
+
+
+@pytest.mark.parametrize(("log", "address", "size", "length"), [("trips", 32001, 20, 19), ("events", 33301, 80, 6)])
+@in_skipped_time
+async def test_emax_logs_follow_abb_addressing(log, address, size, length):
+    profile, relay = load_profile("abb-pr123", {"addressing": "abb"}), Shifting(address, size, [0x5555] * length)
+    entry = await forwarded(profile, log, relay, [0, 2] + [0] * (length - 2))
+    assert entry["fields"]["code"] == 2
+
+
+@pytest.mark.parametrize(
+    ("profile", "words", "groups"),
+    [
+        ("abb-ref601", [0x0108, *REF_STAMP, 0, 0, 0], ["settings"]),
+        ("abb-ref601", [76, *REF_STAMP, 0, 0, 0], ["settings"]),
+        ("abb-ref601", [0x0342, *REF_STAMP, 0, 0, 0], []),
+        ("abb-pr123", [0, 0, *EMAX_STAMP], ["settings"]),
+        ("abb-pr123", [0, 18, *EMAX_STAMP], ["settings"]),
+        ("abb-pr123", [0, 4, *EMAX_STAMP], []),
+    ],
+)
+@in_skipped_time
+async def test_an_event_about_settings_has_them_read_again(profile, words, groups):
+    relay = Shifting(768, 100, [0] * 8) if profile == "abb-ref601" else Shifting(3300, 80, [0x5555] * 6)
+    bench = await Bench(profile, relay, ["events"]).start()
+    relay.add(words)
+    assert (len(await bench.look()), bench.rereads) == (1, groups)
+
+
+def test_ref601_events_name_settings_as_their_points_do():
+    profile = profile_named("abb-ref601")
+    decoder = Decoder(profile.logs["events"])
+    logged = {n: decoder.entry([n << 8 | 8, *[0] * 7], {}.get, UTC)["fields"]["setting"] for n in range(1, 44)}
+    not_in_table_25 = {19, 23, 24}
+    assert {n for n, name in logged.items() if f"setting_{name}_sg1" not in profile.points} == not_in_table_25
+
+
+def test_emax_events_name_alarms_and_trips_as_their_points_do():
+    """Table 19 lists them in the order of the bits of 4.4, each alarm as off and then on."""
+    profile = profile_named("abb-pr123")
+    decoder = Decoder(profile.logs["events"])
+    at = {(point.address, point.bit): point.name for point in profile.published if point.table == "input"}
+    alarms = [*((word, bit) for word in (103, 104) for bit in range(16)), *((105, bit) for bit in (*range(9), 10, 11))]
+    trips = [*((107, bit) for bit in range(16)), *((108, bit) for bit in range(4))]
+    expected = dict(enumerate((f"{at[place]}_{edge}" for place in alarms for edge in ("off", "on")), 19))
+    expected |= dict(enumerate((at[place] for place in trips), 109))
+    assert {
+        code: decoder.entry([0, code, *EMAX_STAMP], {}.get, UTC)["fields"]["event"] for code in expected
+    } == expected
 
 
 def pr212_trip(relay, bits, trips, others=0):

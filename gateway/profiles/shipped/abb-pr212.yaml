@@ -105,9 +105,9 @@ blocks:
         - [10020, rated_current_unknown, state, The rated current is unknown]
         - [10021, breaker_type_unknown, state, The breaker type is unknown]
         - [10022, prealarm_long_time, alarm, L pre-alarm]
-        - [10023, alarm_long_time, alarm, L is timing]
-        - [10024, alarm_short_time, alarm, S is timing]
-        - [10025, alarm_ground, alarm, G is timing]
+        - [10023, pickup_long_time, alarm, L is timing]
+        - [10024, pickup_short_time, alarm, S is timing]
+        - [10025, pickup_ground, alarm, G is timing]
         - [10026, trip_long_time, protection_trip, L tripped]
         - [10027, trip_short_time, protection_trip, S tripped]
         - [10028, trip_instantaneous, protection_trip, I tripped]
@@ -133,11 +133,11 @@ blocks:
   # 9.3.1, table 18. The bus counters move with every poll and start again at each power-up.
   - defaults: {table: input, group: detail, events: false}
     points:
-      bus_message_count: {register: 30001, description: Modbus messages received}
-      bus_error_count: {register: 30002, description: Modbus messages received with a character or frame error}
-      bus_response_count: {register: 30003, description: Modbus responses}
-      bus_busy_count: {register: 30004, description: Modbus busy responses}
-      bus_exception_count: {register: 30005, description: Modbus exception responses}
+      modbus_message_count: {register: 30001, description: Modbus messages received}
+      modbus_error_count: {register: 30002, description: Modbus messages received with a character or frame error}
+      modbus_response_count: {register: 30003, description: Modbus responses}
+      modbus_busy_count: {register: 30004, description: Modbus busy responses}
+      modbus_exception_count: {register: 30005, description: Modbus exception responses}
   - defaults: {table: input, group: counters, kind: counter}
     points:
       operation_count: {register: 30006, valid: $(bus_is_up), description: Breaker operations}
@@ -190,7 +190,7 @@ blocks:
       execution: {register: 30302, enum: {0: LSI, 1: LSIG}, only_listed: true, description: The protections fitted}
       serial_number: {register: 30303, type: serial, description: Protection unit serial number}
       firmware_version: {register: 30308, type: version, description: Protection unit software version}
-      setting_neutral: {register: 30314, range: [50, 100], unit: "%", description: Neutral rating as a share of In}
+      setting_neutral_size: {register: 30314, range: [50, 100], unit: "%", description: Neutral rating as a share of In}
 
       setting_long_time_pickup_manual: {register: 30315, range: [400, 1000], divide: 1000, unit: In, description: L pickup (DIP switches)}
       setting_long_time_delay_manual: {register: 30316, range: [3, 18], unit: s, description: L delay (DIP switches)}
@@ -273,7 +273,7 @@ blocks:
             detail: the mechanism is in the TRIPPED position; find the cause, then send reset_breaker
           - when: command == 'close'
             that: not any_trip and not trip_command_failed
-            detail: a trip has not been reset; find the cause, then send reset
+            detail: a trip has not been reset; find the cause, then send {'reset' if any_trip else 'reset_breaker'}
           - when: command == 'reset_breaker'
             that: breaker_tripped or (trip_command_failed and breaker_position == 'open') or not $(signalled)
             detail: the mechanism is not in the TRIPPED position; send reset to clear the indication
@@ -298,6 +298,8 @@ commands:
     require:
       - {that: $(bus_is_up), detail: the protection unit does not answer on the internal bus; have that repaired first}
       - {that: not test_unit_connected, detail: a test unit is connected; unplug it first}
+      - that: any_trip or not (trip_other or trip_command_failed)
+        detail: the unit takes reset only after a protection trip; send reset_breaker
     steps:
       - write: {function: 6, register: 40013, values: 1}
     done: not any_trip

@@ -72,9 +72,9 @@ class Emax(SimulatedRelay):
 
     def show_trip(self, fault: Fault) -> None:
         protection, details = memory.trip_details(fault, self.load.rated_current, lambda at: self._take(at)[0])
-        self.fill({f"timing_{protection}": True})
+        self.fill({f"pickup_{protection}": True})
         self.fill({f"trip_{protection}": True, "tripped": True, "breaker_tripped": True})
-        self.fill({f"timing_{protection}": False})
+        self.fill({f"pickup_{protection}": False})
         number = self.get("trip_count") + 1
         wear = self.get("contact_wear") + 0.02 * max(fault.currents) / self.load.rated_current
         self.fill({"trip_count": number, "trip_count_opened": number, "contact_wear": min(wear, 100)})
@@ -246,17 +246,23 @@ class Emax(SimulatedRelay):
     def _store_identity(self) -> None:
         slave_id, frame = _MODELS[self.profile.name.removeprefix("abb-pr")[:3]]
         number = self.random.randrange(10**8)
-        self.fill({"device_id": slave_id, "poles": 4, "version": "LSIG", "breaker_type": f"{frame}/4P"})
+        self.fill({"device_id": slave_id, "poles": 4, "execution": "LSIG", "breaker_type": f"{frame}/4P"})
         self.fill({"serial_number": f"SIMTU{number:011}", "breaker_serial_number": f"SIMCB{number:011}"})
         self.fill({"breaker_name": frame, "breaker_tag": "SIMULATED"})
-        self.set_raw("firmware", 0x0205)
-        self.set_raw("date_installed", memory.time_words(datetime(2015, 6, 1))[:1])
+        self.set_raw("firmware_version", 0x0205)
+        self.set_raw("installation_date", memory.time_words(datetime(2015, 6, 1))[:1])
 
     def _report_identity(self, unit_offset: int, pdu: bytes) -> bytes:
         """2.4.6"""
         if len(pdu) != 1:
             raise RefusedError(self.bad_length)
-        fields = (self.get("device_id"), 0xFF, *self.words("firmware"), EVENTS.address, *self.words("serial_number"))
+        fields = (
+            self.get("device_id"),
+            0xFF,
+            *self.words("firmware_version"),
+            EVENTS.address,
+            *self.words("serial_number"),
+        )
         return struct.pack(">4B10H", 17, 0x16, *fields)
 
     def _log(self, code: int) -> None:

@@ -42,7 +42,7 @@ _IDENTITY: dict[str, Value] = {
     "execution": "LSIG",
     "modbus_address": 1,
     "modbus_baud": 19200,
-    "setting_neutral": 50,
+    "setting_neutral_size": 50,
     "breaker_type_code": 8,
 }
 _SETTINGS: dict[str, Value] = {
@@ -93,7 +93,7 @@ class Pr212(SimulatedRelay):
         self.advance(self.clock())
         self._ready_at = self.now + _START_UP_SECONDS
         self.fill(dict.fromkeys((*_TRIP_SIGNALS, "local_control", "programming_ok", "programming_failed"), False))
-        self.fill({f"bus_{counter}_count": 0 for counter in _BUS_COUNTERS})
+        self.fill({f"modbus_{counter}_count": 0 for counter in _BUS_COUNTERS})
         self._complete_breaker_commands()
 
     def show_breaker(self) -> None:
@@ -126,11 +126,11 @@ class Pr212(SimulatedRelay):
     def answer(self, unit_offset: int, pdu: bytes) -> bytes | None:
         reply = super().answer(unit_offset, pdu)
         if reply:
-            self._count("bus_message_count", "bus_response_count")
+            self._count("modbus_message_count", "modbus_response_count")
             if reply[0] & EXCEPTION_FLAG:
-                self._count("bus_exception_count")
+                self._count("modbus_exception_count")
                 if reply[1] == _BUSY:
-                    self._count("bus_busy_count")
+                    self._count("modbus_busy_count")
         return reply
 
     def check_request(self, unit_offset: int, pdu: bytes) -> None:

@@ -16,9 +16,10 @@ points:
     group: status
     hidden: true
     value: >-
-      timing_long_time or timing_short_time or first(timing_short_time_2, false) or first(timing_directional, false)
-      or timing_ground or timing_ground_external or timing_unbalance or timing_undervoltage or timing_overvoltage
-      or timing_residual_voltage or timing_reverse_power or timing_underfrequency or timing_overfrequency
+      pickup_long_time or first(pickup_short_time, false) or first(pickup_short_time_2, false)
+      or first(pickup_directional, false) or first(pickup_ground, false) or first(pickup_ground_external, false)
+      or pickup_unbalance or pickup_undervoltage or pickup_overvoltage or pickup_residual_voltage
+      or pickup_reverse_power or pickup_underfrequency or pickup_overfrequency
 
 commands:
   open:

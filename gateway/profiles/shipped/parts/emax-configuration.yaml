@@ -1,11 +1,11 @@
 # Identity and configuration. The values in force are input registers; holding registers hold pending ones (3.2).
 constants:
-  takes_toroid: version in ['LSIG', 'LSIRc']
+  takes_toroid: execution in ['LSIG', 'LSIRc']
 
 types:
   # Table 14. From 256 up it is a custom mask (6.2), published as its number.
   relay_function:
-    enum: {0: none, 1: prealarm_long_time, 2: timing_long_time, 3: timing_short_time, 4: trip_long_time, 5: trip_short_time,
+    enum: {0: none, 1: prealarm_long_time, 2: pickup_long_time, 3: pickup_short_time, 4: trip_long_time, 5: trip_short_time,
            6: trip_instantaneous, 7: trip_ground, 8: any_trip, 9: any_alarm, 10: alarm_load_control_1, 11: alarm_load_control_2}
   # Table 13
   rated_voltage:
@@ -23,8 +23,8 @@ blocks:
       # 4.8 Information, and 2.3
       device_id:             {address: 700, description: Slave ID of the model}
       model:                 {value: device_id, enum: {0x51: PR122/P, 0x52: PR123/P, 0x55: PR332/P, 0x56: PR333/P}, only_listed: true, description: Trip unit model}
-      firmware:              {address: 701, byte_order: $(version_order), value: "text(hi(raw), '.', pad(lo(raw), 2))", description: Software version}
-      standard:              {address: 702, enum: {0: IEC, 1: UL1066, 2: UL489}, description: Product standard}
+      firmware_version:      {address: 701, byte_order: $(version_order), value: "text(hi(raw), '.', pad(lo(raw), 2))", description: Software version}
+      breaker_standard:      {address: 702, enum: {0: IEC, 1: UL1066, 2: UL489}, description: Product standard}
       poles:                 {address: 703, enum: {0: 3, 1: 4, 2: 2}, only_listed: true, description: Number of poles}
       rated_current:         {address: 704, unit: A, description: Rated current In}
       breaker_type:          {address: 705, type: breaker_type, description: Breaker type}
@@ -32,7 +32,7 @@ blocks:
       breaker_name:          {address: 723, type: text, count: 6, description: Name of the breaker}
 
       # 4.10 Configuration 1
-      version:       {address: 1000, enum: {0: LI, 1: LSI, 2: LSIG, 3: LSIRc}, description: The protections that the unit was built with}
+      execution:     {address: 1000, enum: {0: LI, 1: LSI, 2: LSIG, 3: LSIRc}, description: The protections that the unit was built with}
       serial_number: {address: 1001, type: text, count: 8, description: Serial number of the trip unit}
 
       # 4.11 Configuration 2
@@ -42,11 +42,11 @@ blocks:
       setting_power_top_to_bottom:     {address: 1020, bit: 4, description: Power flows from the top terminals to the bottom ones}
       setting_neutral_voltage_present: {address: 1020, bit: 5, description: Neutral voltage connected}
       setting_remote_mode:             {address: 1020, bit: 6, description: Operating mode set to remote}
-      setting_language:                {address: 1021, enum: {0: english, 1: italian, 2: french, 3: german, 4: spanish}, description: Display language}
+      language:                        {address: 1021, enum: {0: english, 1: italian, 2: french, 3: german, 4: spanish}, description: Display language}
       setting_neutral_size:            {address: 1022, enum: {0: 50, 1: 100, 2: 150, 3: 200}, only_listed: true, unit: "%", description: Neutral protection as a share of the phases'}
-      setting_toroid_rating:           {address: 1023, enum: {0: 100, 1: 250, 2: 400, 3: 800}, only_listed: true, unit: A, valid: version == 'LSIG', description: Rating of the external ground toroid}
+      setting_toroid_rating:           {address: 1023, enum: {0: 100, 1: 250, 2: 400, 3: 800}, only_listed: true, unit: A, valid: execution == 'LSIG', description: Rating of the external ground toroid}
       rated_voltage:                   {address: 1024, type: rated_voltage, description: Rated voltage Un}
-      setting_vt_secondary:            {address: 1025, enum: {0: 100, 1: 110, 2: 115, 3: 120, 4: 200, 5: 230}, only_listed: true, unit: V, description: Secondary voltage of the VT}
+      vt_secondary:                    {address: 1025, enum: {0: 100, 1: 110, 2: 115, 3: 120, 4: 200, 5: 230}, only_listed: true, unit: V, description: Secondary voltage of the VT}
       rated_frequency:                 {address: 1026, enum: {0: 50, 1: 60}, only_listed: true, unit: Hz, description: Rated frequency Fn}
       setting_external_neutral:        {address: 1027, type: bool, description: The plant is three poles plus neutral}
       setting_modbus_unit:             {address: 1028, description: Modbus address}
@@ -59,13 +59,13 @@ blocks:
       setting_harmonic_alarm_enabled: {address: 1050, bit: 2, description: Harmonic distortion warning on}
       setting_measurement_interval:   {address: 1051, unit: min, description: Period of the measurement history}
       setting_data_logger_enabled:    {address: 1079, type: bool, description: Data logger on}
-      setting_data_logger_trigger:    {address: 1080, enum: {0: none, 1: any_alarm, 2: timing_long_time, 3: any_trip}, description: Data logger trigger (a number is a custom mask)}
+      setting_data_logger_trigger:    {address: 1080, enum: {0: none, 1: any_alarm, 2: pickup_long_time, 3: any_trip}, description: Data logger trigger (a number is a custom mask)}
       setting_data_logger_stop_delay: {address: 1081, type: seconds, description: How long the data logger runs on after its trigger}
       setting_data_logger_rate:       {address: 1082, enum: {0: 600, 1: 1200, 2: 2400, 3: 4800}, only_listed: true, unit: Hz, description: Sampling rate of the data logger}
       breaker_tag:                    {address: 1084, type: text, count: 5, description: Tag name of the breaker}
       user_data:                      {address: 1089, type: text, count: 5, description: Free text kept in the unit}
-      date_installed:                 {address: 1095, type: day, description: Date of installation}
-      date_last_maintenance:          {address: 1096, type: day, description: Date of the last maintenance}
+      installation_date:              {address: 1095, type: day, description: Date of installation}
+      last_maintenance_date:          {address: 1096, type: day, description: Date of the last maintenance}
       setting_local_bus_analog_limit: {address: 1097, description: Threshold for the analog value on the local bus}
       setting_startup_current:        {address: 1098, type: times_in, description: Current that begins the start-up time}
 
@@ -74,8 +74,8 @@ blocks:
         points:
           setting_set2_selected:                {address: 1050, bit: 0, description: Set 2 (B) is the default protection set}
           setting_dual_set_enabled:             {address: 1050, bit: 1, description: Dual setting on}
-          setting_phase_sequence_alarm_enabled: {address: 1050, bit: 3, description: Phase sequence warning on}
-          setting_phase_sequence_reversed:      {address: 1050, bit: 4, description: The expected phase sequence is 3-2-1}
+          setting_phase_rotation_alarm_enabled: {address: 1050, bit: 3, description: Phase sequence warning on}
+          setting_phase_rotation_reversed:      {address: 1050, bit: 4, description: The expected phase sequence is 3-2-1}
           setting_power_factor_alarm_enabled:   {address: 1050, bit: 5, description: Power factor warning on}
           setting_set2_on_close:                {address: 1050, bit: 6, description: Switch to set 2 when the breaker closes}
           setting_set2_on_supply_loss:          {address: 1050, bit: 7, description: Switch to set 2 without auxiliary supply}

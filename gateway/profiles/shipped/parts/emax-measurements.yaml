@@ -18,7 +18,7 @@ blocks:
       current_highest:         {address: 200, type: current, description: Highest of the phase and neutral currents}
       current_highest_phase:   {address: 202, sentinel: 0, enum: {1: l1, 2: l2, 3: l3, 4: n}, description: Where the highest current flows}
       current_n:               {address: 209, type: current, valid: $(has_neutral_current), description: Neutral current}
-      current_ground:          {address: 211, type: current, valid: version == 'LSIG' and ($(dual_set) or setting_toroid_type == 'none'), description: Ground current from the internal sensors}
+      current_ground:          {address: 211, type: current, valid: execution == 'LSIG' and ($(dual_set) or setting_toroid_type == 'none'), description: Ground current from the internal sensors}
       current_ground_external: {address: 213, type: current, scale: 0.01, valid: setting_toroid_type != 'none', description: Ground or residual current in the external toroid}
       peak_factor_n:           {address: 251, type: peak_factor, valid: $(has_neutral_current), description: Peak factor of the neutral current}
     blocks:
@@ -75,11 +75,11 @@ blocks:
   # These move with every poll and wrap round, so they are plain levels.
   - defaults: {table: input, group: detail}
     points:
-      messages_received:  {address: 0, description: Modbus messages received}
-      messages_crc_error: {address: 1, description: Modbus messages received with a CRC error}
-      messages_sent:      {address: 2, description: Modbus replies sent}
-      messages_busy:      {address: 3, description: Busy exceptions sent}
-      messages_exception: {address: 4, description: Exceptions of every kind sent}
+      modbus_message_count:   {address: 0, description: Modbus messages received}
+      modbus_error_count:     {address: 1, description: Modbus messages received with a CRC error}
+      modbus_response_count:  {address: 2, description: Modbus replies sent}
+      modbus_busy_count:      {address: 3, description: Busy exceptions sent}
+      modbus_exception_count: {address: 4, description: Exceptions of every kind sent}
 
   # 4.5 Time
   - defaults: {group: counters, events: false}
@@ -92,7 +92,7 @@ blocks:
     points:
       data_logger_last_file:    {address: 714, description: Last file of the data logger's capture}
       data_logger_last_address: {address: 715, description: Last address of the data logger's capture}
-      data_logger_trigger:      {address: 716, enum: {0: none, 1: any_alarm, 2: timing_long_time, 3: any_trip, 4: custom}, description: What triggered the data logger}
+      data_logger_trigger:      {address: 716, enum: {0: none, 1: any_alarm, 2: pickup_long_time, 3: any_trip, 4: custom}, description: What triggered the data logger}
       data_logger_trigger_time: {address: 717, type: moment, sentinel: 0, description: When the data logger was triggered}
       local_bus_warning:        {address: 800, bit: 0, description: Warning from an accessory on the local bus}
       local_bus_alarm:          {address: 800, bit: 1, description: Alarm from an accessory on the local bus}

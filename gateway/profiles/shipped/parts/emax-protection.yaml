@@ -33,7 +33,7 @@ blocks:
           setting_instantaneous_startup_pickup$(set): {address: $(1130 + shift), type: times_in, description: I start-up threshold$(note)}
           setting_instantaneous_startup_time$(set):   {address: $(1131 + shift), type: seconds, description: I start-up time$(note)}
         blocks:
-          - defaults: {valid: version != 'LI'}
+          - defaults: {valid: execution != 'LI'}
             points:
               setting_short_time_flags$(set):            {address: $(1106 + shift), description: S configuration word$(note)}
               setting_short_time_curve$(set):            {address: $(1107 + shift), type: curve, description: S curve$(note)}
@@ -62,7 +62,7 @@ blocks:
 
       - repeat: {"function, title, first, multiple": [[ground, G, 1132, times_in], [ground_external, Gext, 1141, times_toroid]]}
         let: {at: $(first + shift)}
-        defaults: {valid: version == 'LSIG'}
+        defaults: {valid: execution == 'LSIG'}
         points:
           setting_$(function)_enabled$(set):         {address: $(at), bit: 0, description: $(title) protection on$(in_set)}
           setting_$(function)_trip_enabled$(set):    {address: $(at), bit: 1, description: $(title) trips the breaker$(in_set)}
@@ -110,5 +110,5 @@ blocks:
 
       - defaults: {valid: $(takes_toroid), only_listed: true}  # tables 10 and 11
         points:
-          setting_residual_current_pickup$(set): {address: $(1177 + shift), enum: {0: 3, 1: 5, 2: 7, 3: 10, 4: 20, 5: 30}, unit: A, description: Residual current (Rc) threshold$(in_set)}
-          setting_residual_current_delay$(set):  {address: $(1178 + shift), enum: {0: 0.06, 1: 0.1, 2: 0.2, 3: 0.3, 4: 0.4, 5: 0.5, 6: 0.8}, unit: s, description: Residual current (Rc) time$(in_set)}
+          setting_earth_leakage_pickup$(set): {address: $(1177 + shift), enum: {0: 3, 1: 5, 2: 7, 3: 10, 4: 20, 5: 30}, unit: A, description: Residual current (Rc) threshold$(in_set)}
+          setting_earth_leakage_delay$(set):  {address: $(1178 + shift), enum: {0: 0.06, 1: 0.1, 2: 0.2, 3: 0.3, 4: 0.4, 5: 0.5, 6: 0.8}, unit: s, description: Residual current (Rc) time$(in_set)}

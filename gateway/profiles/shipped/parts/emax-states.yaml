@@ -1,5 +1,5 @@
 # 4.4 State. All of `status` is one read of nine registers, so a summary would save nothing.
-# No bit here waits for a setting: a trip must show even while the settings cannot be read.
+# `tripped` rests on no setting. An S or G bit is void only if the unit has said that it lacks that protection.
 blocks:
   - defaults: {table: input, group: status}
     blocks:
@@ -61,18 +61,18 @@ blocks:
           prealarm_contact_wear:        {bit: 1, description: Contact wear pre-alarm}
           alarm_contact_wear:           {bit: 2, description: Contact wear alarm}
           prealarm_long_time:           {bit: 3, description: Overload (L) pre-alarm}
-          timing_long_time:             {bit: 4, description: Overload (L) timing}
-          timing_short_time:            {bit: 5, description: Short circuit (S) timing}
-          timing_short_time_2:          {bit: 6, valid: $(dual_set), description: Second short circuit stage (S2) timing}
-          timing_ground:                {bit: 7, description: Ground fault (G) timing}
-          alarm_ground:                 {bit: 8, description: Ground fault (G) with its trip disabled}
-          timing_ground_external:       {bit: 9, description: External ground fault (Gext) timing}
-          alarm_ground_external:        {bit: 10, description: External ground fault (Gext) with its trip disabled}
+          pickup_long_time:             {bit: 4, description: Overload (L) timing}
+          pickup_short_time:            {bit: 5, valid: $(may_have_short_time), description: Short circuit (S) timing}
+          pickup_short_time_2:          {bit: 6, valid: $(dual_set), description: Second short circuit stage (S2) timing}
+          pickup_ground:                {bit: 7, valid: $(may_have_ground), description: Ground fault (G) timing}
+          alarm_ground:                 {bit: 8, valid: $(may_have_ground), description: Ground fault (G) with its trip disabled}
+          pickup_ground_external:       {bit: 9, valid: $(may_have_toroid), description: External ground fault (Gext) timing}
+          alarm_ground_external:        {bit: 10, valid: $(may_have_toroid), description: External ground fault (Gext) with its trip disabled}
           prealarm_temperature:         {bit: 11, description: Temperature (T) pre-alarm}
           alarm_temperature:            {bit: 12, description: Temperature (T) alarm}
           alarm_temperature_no_trip:    {bit: 13, description: Overtemperature (T) with its trip disabled}
-          timing_directional:           {bit: 14, valid: $(dual_set), description: Directional short circuit (D) timing}
-          timing_unbalance:             {bit: 15, description: Unbalance (U) timing}
+          pickup_directional:           {bit: 14, valid: $(dual_set), description: Directional short circuit (D) timing}
+          pickup_unbalance:             {bit: 15, description: Unbalance (U) timing}
 
       - defaults: {address: 104}  # state 5, alarms
         points:
@@ -83,19 +83,19 @@ blocks:
         blocks:
           - repeat: {"function, title": $(measuring_module_protections)}
             points:
-              timing_$(function):       {bit: $(1 + 2 * function_index), description: $(title) timing}
+              pickup_$(function):       {bit: $(1 + 2 * function_index), description: $(title) timing}
               alarm_$(function):        {bit: $(2 + 2 * function_index), description: $(title) with its trip disabled}
 
       - defaults: {address: 105}  # state 6, alarms
         points:
           alarm_load_control_2:         {bit: 0, description: Load above threshold LC2}
-          error_sensor_ground_external: {bit: 5, description: External ground toroid disconnected}
+          error_sensor_ground_external: {bit: 5, valid: $(may_have_toroid), description: External ground toroid disconnected}
           error_trip_coil:              {bit: 6, description: Trip coil (SA) disconnected}
           error_rating_plug:            {bit: 7, description: Rating plug error}
           error_installation:           {bit: 8, description: Installation error}
-          error_internal:               {bit: 9, description: Internal error}
+          internal_fault:               {bit: 9, description: Internal error}
           alarm_power_factor:           {bit: 10, valid: $(dual_set), description: Power factor below its threshold}
-          alarm_phase_sequence:         {bit: 11, valid: $(dual_set), description: Wrong phase sequence}
+          alarm_phase_rotation:         {bit: 11, valid: $(dual_set), description: Wrong phase sequence}
           error_date:                   {bit: 12, description: The clock's date is not valid}
           error_configuration:          {bit: 13, description: Settings contradict each other or the neutral}
           error_breaker_position:       {bit: 14, description: The contacts show open but current flows}
@@ -107,10 +107,10 @@ blocks:
 
       - defaults: {address: 106}  # state 7, inputs and outputs
         points:
-          zone_input_short_time:        {bit: 12, description: Zone selectivity input of S active}
-          zone_output_short_time:       {bit: 13, description: Zone selectivity output of S active}
-          zone_input_ground:            {bit: 14, description: Zone selectivity input of G active}
-          zone_output_ground:           {bit: 15, description: Zone selectivity output of G active}
+          zone_input_short_time:        {bit: 12, valid: $(may_have_short_time), description: Zone selectivity input of S active}
+          zone_output_short_time:       {bit: 13, valid: $(may_have_short_time), description: Zone selectivity output of S active}
+          zone_input_ground:            {bit: 14, valid: $(may_have_ground), description: Zone selectivity input of G active}
+          zone_output_ground:           {bit: 15, valid: $(may_have_ground), description: Zone selectivity output of G active}
         blocks:
           - repeat: {relay: $(local_bus_relays)}
             points:
@@ -121,27 +121,30 @@ blocks:
 
       - defaults: {kind: latched, rereads: [logs]}  # states 8 and 9, latched
         points:
-          trip_long_time:       {address: 107, bit: 0, description: Overload (L) trip}
-          trip_short_time:      {address: 107, bit: 1, description: Short circuit (S) trip}
-          trip_short_time_2:    {address: 107, bit: 2, valid: $(dual_set), description: Second short circuit stage (S2) trip}
-          trip_instantaneous:   {address: 107, bit: 3, description: Instantaneous (I) or making current (MCR) trip}
-          trip_self_protection: {address: 107, bit: 4, description: Fixed instantaneous (Iinst) trip}
-          trip_ground:          {address: 107, bit: 5, description: Ground fault (G) trip}
-          trip_ground_external: {address: 107, bit: 6, description: External ground fault (Gext) trip}
-          trip_temperature:     {address: 107, bit: 7, description: Overtemperature (T) trip}
-          trip_directional:     {address: 107, bit: 8, valid: $(dual_set), description: Directional short circuit (D) trip}
-          trip_unbalance:       {address: 107, bit: 9, description: Unbalance (U) trip}
-          trip_test:            {address: 108, bit: 0, description: Electronic trip test}
-          trip_simulated:       {address: 108, bit: 1, description: Trip simulated by the test unit}
-          trip_external_input:  {address: 108, bit: 2, valid: $(pr12x), description: Trip from the external input}
-          trip_hardware_error:  {address: 108, bit: 3, description: Hardware error trip}
-          trip_failed:          {address: 108, bit: 15, description: A trip since the last reset did not open the breaker}
+          trip_long_time:                {address: 107, bit: 0, description: Overload (L) trip}
+          trip_short_time:               {address: 107, bit: 1, valid: $(may_have_short_time), description: Short circuit (S) trip}
+          trip_short_time_2:             {address: 107, bit: 2, valid: $(dual_set), description: Second short circuit stage (S2) trip}
+          trip_instantaneous:            {address: 107, bit: 3, description: Instantaneous (I) or making current (MCR) trip}
+          trip_integrated_instantaneous: {address: 107, bit: 4, description: Fixed instantaneous (Iinst) trip}
+          trip_ground:                   {address: 107, bit: 5, valid: $(may_have_ground), description: Ground fault (G) trip}
+          trip_ground_external:          {address: 107, bit: 6, valid: $(may_have_toroid), description: External ground fault (Gext) trip}
+          trip_temperature:              {address: 107, bit: 7, description: Overtemperature (T) trip}
+          trip_directional:              {address: 107, bit: 8, valid: $(dual_set), description: Directional short circuit (D) trip}
+          trip_unbalance:                {address: 107, bit: 9, description: Unbalance (U) trip}
+          trip_test:                     {address: 108, bit: 0, description: Electronic trip test}
+          trip_simulated:                {address: 108, bit: 1, description: Trip simulated by the test unit}
+          trip_external_input:           {address: 108, bit: 2, valid: $(pr12x), description: Trip from the external input}
+          trip_hardware_error:           {address: 108, bit: 3, description: Hardware error trip}
+          trip_failed:                   {address: 108, bit: 15, description: A trip since the last reset did not open the breaker}
         blocks:
           - repeat: {"function, title": $(measuring_module_protections)}
             points:
               trip_$(function): {address: 107, bit: $(10 + function_index), description: $(title) trip}
 
 constants:
+  may_have_short_time: first(execution, 'LSIG') != 'LI'
+  may_have_ground: first(execution, 'LSIG') not in ['LI', 'LSI', 'LSIRc']
+  may_have_toroid: first(execution, 'LSIG') not in ['LI', 'LSI']  # table 1 counts Rc as Gext
   local_bus_relays: [1, 2, 3, 4, 6, 7, 8]
   measuring_module_protections:  # in the order of their bits and of their settings
     - [undervoltage, Undervoltage (UV)]

@@ -79,7 +79,7 @@ exceptions:  # 2.5.6
   4: {means: failure, text: the settings failed the unit's check}
   6: {means: busy, text: "the unit is busy, is in local mode, or finds the command's conditions unmet"}
 
-identity: {matches: device_id == $(slave_id), model: model, serial_number: serial_number, firmware: firmware}
+identity: {matches: device_id == $(slave_id), model: model, serial_number: serial_number, firmware: firmware_version}
 
 types:
   text: {type: string, byte_order: $(text_order)}

@@ -8,7 +8,7 @@ options:
 
 types:
   record_stage: {word: 0, bits: [8, 15], enum: {
-    1: overcurrent_instantaneous, 2: overcurrent_high, 3: overcurrent_low, 4: ground_high, 5: ground_low
+    1: overcurrent_instantaneous, 2: overcurrent_high, 3: overcurrent_low, 4: ground_fault_high, 5: ground_fault_low
   }}
   record_phase_current: {value: raw * rated_current, divide: $(fault_current_divisor), unit: A, each: [l1, l2, l3]}
   record_ground_current: {value: raw * rated_current_ground, divide: $(fault_current_divisor), unit: A}
@@ -21,29 +21,29 @@ logs:
     empty: lo(w[0]) == 0
     key: [0, 4]
     time: timestamp(2000 + hi(w[2]), lo(w[1]), hi(w[1]), lo(w[2]), hi(w[3]), lo(w[3]), w[4])
+    rereads: {settings: "code in [8, 76]"}  # nothing else says that they changed
     fields:
       event:
         word: 0
         bits: [0, 7]
         enum: {
-          1: breaker_open, 2: breaker_close, 3: reset, 4: remote_trip, 5: internal_fault, 6: unit_ready,
+          1: open_command, 2: close_command, 3: trip_reset, 4: remote_trip, 5: internal_fault, 6: unit_ready,
           8: setting_changed, 10: trip_circuit_fault_on, 11: memory_read_failed, 16: external_block_on,
-          17: breaker_open_position_on, 18: breaker_closed_position_on, 19: breaker_maintenance_on, 20: hardware_test,
-          21: output_test, 22: functional_test, 23: power_off, 24: input_1_on, 25: input_1_off, 26: input_2_on,
-          27: input_2_off, 28: input_3_on, 29: input_3_off, 30: input_4_on, 31: input_4_off, 32: count_value,
-          33: negative_sequence_start_on, 34: negative_sequence_start_off, 35: negative_sequence_trip_on,
-          36: negative_sequence_trip_off, 37: phase_discontinuity_start_on, 38: phase_discontinuity_start_off,
-          39: phase_discontinuity_trip_on, 40: phase_discontinuity_trip_off, 41: thermal_alarm_on,
-          42: thermal_alarm_off, 43: thermal_trip_on, 44: thermal_trip_off, 45: thermal_close_block_on,
-          46: thermal_close_block_off, 47: breaker_failure_stage_1_on, 48: breaker_failure_stage_1_off,
-          49: breaker_failure_stage_2_on, 50: breaker_failure_stage_2_off,
+          17: contact_open_on, 18: contact_closed_on, 19: breaker_maintenance_on, 20: hardware_test, 21: output_test,
+          22: functional_test, 23: power_off, 24: binary_input_1_on, 25: binary_input_1_off, 26: binary_input_2_on,
+          27: binary_input_2_off, 28: binary_input_3_on, 29: binary_input_3_off, 30: binary_input_4_on,
+          31: binary_input_4_off, 32: count_value, 33: negative_sequence_start_on, 34: negative_sequence_start_off,
+          35: negative_sequence_trip_on, 36: negative_sequence_trip_off, 37: phase_discontinuity_start_on,
+          38: phase_discontinuity_start_off, 39: phase_discontinuity_trip_on, 40: phase_discontinuity_trip_off,
+          41: thermal_alarm_on, 42: thermal_alarm_off, 43: thermal_trip_on, 44: thermal_trip_off,
+          45: thermal_close_block_on, 46: thermal_close_block_off, 47: breaker_failure_stage_1_on,
+          48: breaker_failure_stage_1_off, 49: breaker_failure_stage_2_on, 50: breaker_failure_stage_2_off,
           51: breaker_failure_received_trip_output_on, 52: breaker_failure_received_trip_output_off,
-          53: breaker_failure_received_trip_input_on, 54: reclose_started, 55: reclose_stopped,
-          56: reclose_final_trip, 57: reclose_shot_1, 58: reclose_shot_2, 59: reclose_shot_3, 60: reclose_shot_4,
-          61: reclose_blocked_on, 62: reclose_blocked_off, 63: trip_circuit_fault_off, 64: stage_start_on,
-          65: stage_start_off, 66: stage_trip_on, 67: stage_trip_off, 68: external_block_off,
-          69: breaker_open_position_off, 70: breaker_closed_position_off, 71: breaker_maintenance_off, 72: start_on,
-          73: start_off, 74: trip_on, 75: trip_off, 76: factory_defaults
+          53: breaker_failure_received_trip_input_on, 54: reclose_started, 55: reclose_stopped, 56: reclose_final_trip,
+          57: reclose_shot_1, 58: reclose_shot_2, 59: reclose_shot_3, 60: reclose_shot_4, 61: reclose_blocked_on,
+          62: reclose_blocked_off, 63: trip_circuit_fault_off, 64: stage_start_on, 65: stage_start_off,
+          66: stage_trip_on, 67: stage_trip_off, 68: external_block_off, 69: contact_open_off, 70: contact_closed_off,
+          71: breaker_maintenance_off, 72: start_on, 73: start_off, 74: trip_on, 75: trip_off, 76: factory_defaults
         }
       code: {word: 0, bits: [0, 7]}
       subcode: {word: 0, bits: [8, 15], valid: raw != 0}
@@ -54,17 +54,18 @@ logs:
         valid: code == 8
         enum: {
           1: overcurrent_low_pickup, 2: overcurrent_low_delay, 3: overcurrent_high_pickup, 4: overcurrent_high_delay,
-          5: overcurrent_instantaneous_pickup, 6: overcurrent_instantaneous_delay, 7: ground_low_pickup,
-          8: ground_low_delay, 9: ground_high_pickup, 10: ground_high_delay, 11: negative_sequence_pickup,
-          12: negative_sequence_delay, 13: phase_discontinuity_pickup, 14: phase_discontinuity_delay,
-          15: thermal_initial_level, 16: thermal_base_current, 17: thermal_heating_time,
-          18: thermal_cooling_time_stopped, 19: thermal_cooling_time_running, 20: thermal_alarm_level,
-          21: thermal_trip_level, 22: thermal_restart_level, 23: thermal_emergency_reduction, 24: thermal_mode,
-          25: thermal_power_off_mode, 26: breaker_failure_pickup, 27: breaker_failure_ground_pickup,
-          28: breaker_failure_retrip_delay, 29: breaker_failure_backup_delay, 30: reclose_start_mode,
-          31: reclose_breaker_ready, 32: reclose_shots, 33: reclose_pulse_time, 34: reclose_dead_time_1,
-          35: reclose_dead_time_2, 36: reclose_dead_time_3, 37: reclose_dead_time_4, 38: reclose_reclaim_time,
-          39: reclose_block_time, 40: reclose_activation_time, 41: group_selection, 42: active_group, 43: edited_group
+          5: overcurrent_instantaneous_pickup, 6: overcurrent_instantaneous_delay, 7: ground_fault_low_pickup,
+          8: ground_fault_low_delay, 9: ground_fault_high_pickup, 10: ground_fault_high_delay,
+          11: negative_sequence_pickup, 12: negative_sequence_delay, 13: phase_discontinuity_pickup,
+          14: phase_discontinuity_delay, 15: thermal_initial_level, 16: thermal_base_current,
+          17: thermal_heating_constant, 18: thermal_cooling_constant, 19: thermal_cooling_constant_running,
+          20: thermal_alarm_level, 21: thermal_trip_level, 22: thermal_start_inhibit_level,
+          23: thermal_emergency_reduction, 24: thermal_mode, 25: thermal_power_off_mode,
+          26: breaker_failure_phase_pickup, 27: breaker_failure_ground_pickup, 28: breaker_failure_retrip_delay,
+          29: breaker_failure_backup_delay, 30: reclose_start_mode, 31: reclose_breaker_ready, 32: reclose_shots,
+          33: reclose_pulse_time, 34: reclose_dead_time_1, 35: reclose_dead_time_2, 36: reclose_dead_time_3,
+          37: reclose_dead_time_4, 38: reclose_reclaim_time, 39: reclose_block_time, 40: reclose_activate_time,
+          41: group_selection, 42: group_active, 43: group_edited
         }
       # The eight bits of table 32, from bit 8 of the word.
       fault_flash: {word: 0, bit: 8, valid: code == 5 and raw}
