@@ -9,29 +9,29 @@ from collections.abc import Callable, Mapping
 from time import monotonic, time
 
 from gateway.commands.desk import Desk
-from gateway.commands.messages import Request
+from gateway.commands.messages import Request, Status
 from gateway.config.site import DeviceSetup
 from gateway.polling.handle import DeviceHandle
 
 SOURCE = "schedule"
-_PAUSE = 0.25
+RETRY_REJECTED_AFTER = 300.0
+_PAUSE, _PAUSE_BETWEEN_DEVICES, _PAUSE_IF_UNUSED = 0.25, 0.05, 2.0
 
 
 async def keep_clocks(
     desk: Desk, devices: Callable[[], Mapping[str, DeviceSetup]], handles: Mapping[str, DeviceHandle]
 ) -> None:
     """One device at a time. A device that comes back may have lost its clock, so it is set again."""
-    set_at: dict[str, float] = {}
-    while True:
+    tried: dict[str, tuple[float, Status]] = {}
+    while not desk.arbiter.is_closed:
         scheduled = {name: every for name, d in devices().items() if (every := d.rules.sync_clock_every)}
         for name, every in scheduled.items():
+            tried_at, status = tried.get(name, (-math.inf, None))
+            due = tried_at + (min(every, RETRY_REJECTED_AFTER) if status is Status.REJECTED else every)
             if name not in handles or not handles[name].is_answering(0):
-                set_at.pop(name, None)
-            elif monotonic() - set_at.get(name, -math.inf) >= every and desk.arbiter.is_free(name, monotonic()):
-                set_at[name] = monotonic()
-                desk.receive(
-                    Request(name, f"{SOURCE}-{secrets.token_hex(6)}", "sync_clock", source=SOURCE, time=time())
-                )
-                await desk.settled([name])
-                await asyncio.sleep(_PAUSE / 5)
-        await asyncio.sleep(_PAUSE if scheduled else 2)
+                tried.pop(name, None)
+            elif monotonic() >= due and desk.arbiter.is_free(name, monotonic()):
+                request = Request(name, f"{SOURCE}-{secrets.token_hex(6)}", "sync_clock", source=SOURCE, time=time())
+                tried[name] = monotonic(), await desk.ask(request)
+                await asyncio.sleep(_PAUSE_BETWEEN_DEVICES)
+        await asyncio.sleep(_PAUSE if scheduled else _PAUSE_IF_UNUSED)

@@ -1,169 +1,259 @@
-"""Where requests come in and results go out: the flood gate, the journal, and a task for each admitted command."""
+"""Where requests come in and results go out. Each id is one case, with one verdict for all its copies."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
-import math
-from collections import Counter, OrderedDict
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from time import monotonic, time
+from dataclasses import dataclass, field
+from time import monotonic
+from weakref import WeakSet
 
-from gateway.commands.arbiter import Arbiter, Ticket
-from gateway.commands.executor import Execution, now
+from gateway.commands.aftermath import Aftermath
+from gateway.commands.arbiter import Arbiter
+from gateway.commands.executor import Execution
+from gateway.commands.flood import REQUESTS_PER_SECOND, Gate, Unjournalled
 from gateway.commands.journal import Entry, Journal, Key, ended, entry_of, key_of, result_of
-from gateway.commands.messages import Reason, Request, Status, Stop, Verdict
+from gateway.commands.messages import Reason, Request, Stage, Status, Stop, Verdict
+from gateway.commands.moments import Moment, now
+from gateway.commands.screening import EXPIRY, screen
+from gateway.commands.ticket import Ticket
 from gateway.config.site import DeviceSetup
 from gateway.faults import Faults
 from gateway.polling.handle import DeviceHandle
 from gateway.store.store import Kind, Store
 
-REQUESTS_PER_SECOND = 50
 JOURNAL_PATIENCE = 1.0  # of an open, which goes ahead without the journal
-_TURNED_AWAY_KEPT = 20_000
-_FLOODED = Verdict(Status.REJECTED, Reason.BUSY, "the gateway is getting over 50 requests a second; slow down")
+_MOST_CASES, _FEWEST_RESULTS_KEPT, _CALM_AFTER = 2000, 1000, 2.0
+_TOO_MANY = f"over {REQUESTS_PER_SECOND} requests a second are arriving"
+_FLOODED = Verdict(Status.REJECTED, Reason.BUSY, f"{_TOO_MANY}; slow down, and send it with a new id")
+_ABOUT_THE_PLANT = (Reason.OFFLINE, Reason.LOCAL_MODE, Reason.NOT_READY, Reason.INTERLOCK)
 
 
-@dataclass
-class Gate:
-    """A token bucket. Pure: the time is passed in."""
-
-    tokens: float = REQUESTS_PER_SECOND
-    filled_at: float = -math.inf
-
-    def lets_in(self, moment: float) -> bool:
-        self.tokens = min(REQUESTS_PER_SECOND, self.tokens + (moment - self.filled_at) * REQUESTS_PER_SECOND)
-        self.filled_at = moment
-        if self.tokens < 1:
-            return False
-        self.tokens -= 1
-        return True
+@dataclass(eq=False)
+class _Case:
+    request: Request
+    arrived: Moment
+    entry: Entry
+    is_journalled: bool  # false past the gate
+    row: int | None = None
+    ticket: Ticket | None = None
+    repeats: Counter[bool] = field(default_factory=Counter)  # by whether the gate let them in
+    followers: deque[_Case] = field(default_factory=deque)  # opens that wait to share its verdict
 
 
 class Desk:
     def __init__(self, store: Store, handles: Mapping[str, DeviceHandle], say: Callable[[str, str], None]) -> None:
         """`say` sends a device's result without the outbox, for a flood, which must not reach the disk."""
-        self.arbiter, self.faults = Arbiter({}), Faults(part="commands")
+        self.arbiter, self.faults = Arbiter(), Faults(part="commands")
         self.results = Counter[tuple[Status, Reason | None]]()
         self._store, self._handles, self._say = store, handles, say
-        self._journal = Journal(store)
-        self._gate, self._gates_for_open = Gate(), dict[str, Gate]()
-        self._turned_away: OrderedDict[Key, None] = OrderedDict()
-        self._repeats = Counter[Key]()
-        self._tasks: dict[asyncio.Task[None], Ticket] = {}
-        self._is_closed = False
+        self._journal, self._aftermath = Journal(store), Aftermath(store)
+        self._gate, self._unjournalled, self._flooded_at = Gate(), Unjournalled(), 0.0
+        self._cases: dict[Key | None, _Case] = {}
+        self._running: dict[Ticket, tuple[_Case, asyncio.Task[None]]] = {}
+        self._retired = WeakSet[DeviceHandle]()
 
     def open(self, devices: Mapping[str, DeviceSetup]) -> None:
         self.arbiter.reconfigure(devices)
         moment = now()
-        for entry, is_interrupted in self._journal.recover(moment.wall):
-            if is_interrupted:
-                self._announce(entry)
-            device = devices.get(entry["device"])
-            if "acted" in entry and device and (command := device.profile.commands.get(entry["command"])):
-                # If the clock has gone back, it counts as having just happened.
-                acted_at = moment.monotonic - max(0.0, moment.wall - entry["acted"])
-                is_unconfirmed = entry["status"] == Status.UNCONFIRMED
-                self.arbiter.recall(device.name, command, acted_at, is_unconfirmed=is_unconfirmed)
+        for row, entry in self._journal.recover(moment):
+            self._end_interrupted(row, entry, moment)
+        for name in devices:
+            self._aftermath.remind(self.arbiter, name, moment)
+            self._unjournalled.forgotten[name] = self._aftermath.unjournalled_up_to(name)
+            if self._store.was_damaged:
+                self.arbiter.note_closing(name, moment.monotonic)
 
     def close(self) -> None:
-        self._is_closed = True
+        self.arbiter.close()
 
     async def settled(self, devices: Collection[str] | None = None) -> None:
-        """Waits for the commands that are running."""
-        if tasks := [task for task, ticket in self._tasks.items() if devices is None or ticket.device in devices]:
+        """Before the lines of these devices stop: waits for their commands, and starts no more on those lines."""
+        names = self._handles.keys() | self.arbiter.devices.keys() if devices is None else devices
+        self._retired.update(self._handles[name] for name in names if name in self._handles)
+        if tasks := [task for ticket, (_, task) in self._running.items() if ticket.device in names]:
             await asyncio.wait(tasks)
 
+    async def ask(self, request: Request) -> Status:
+        """For a request of the gateway's own, with a new id."""
+        self.receive(request)
+        key = request.device, str(request.id)
+        if (case := self._cases.get(key)) and case.ticket in self._running:
+            await asyncio.wait([self._running[case.ticket][1]])
+        return Status(entry["status"]) if (entry := self._journal.find(key)) else Status.REJECTED
+
     def receive(self, request: Request) -> None:
-        moment, key = now(), key_of(request.device, request.id)
-        earlier = self._journal.find(request)
-        if earlier and "status" not in earlier:
-            self._repeats[key] += 1
-        elif key in self._turned_away or not self._lets_in(request, is_new=earlier is None):
-            self._turn_away(request, key, earlier)
-        elif earlier:
-            self._deliver(earlier)
+        moment = now()
+        entry, is_let_in = entry_of(request, moment.wall), self._lets_in(moment.monotonic)
+        key = key_of(entry)
+        if key in self._cases:
+            self._cases[key].repeats[is_let_in] += 1
+        elif key and (earlier := self._journal.find(key)):
+            self._answer(earlier, by_outbox=is_let_in)
+        elif key and (answer := self._unjournalled.find(key)):
+            self._answer(ended(entry, *answer), by_outbox=is_let_in)
         else:
-            self._consider(request, entry_of(request, moment.wall))
+            self._cases[key] = case = _Case(request, moment, entry, is_let_in)
+            self._consider(case)
 
-    def _lets_in(self, request: Request, *, is_new: bool) -> bool:
-        moment = monotonic()
+    def _lets_in(self, moment: float) -> bool:
         if self._gate.lets_in(moment):
-            if self._gate.tokens > REQUESTS_PER_SECOND / 2:
-                self.faults.clear("flood", "the flood of requests is over")
             return True
-        self.faults.report("flood", "over 50 requests a second are arriving; the excess is refused, and not journalled")
-        is_fresh_open = is_new and self.arbiter.is_opening(request, time())
-        return is_fresh_open and self._gates_for_open.setdefault(request.device, Gate()).lets_in(moment)
+        self._flooded_at = moment
+        if not self.faults.has("flood"):
+            self.faults.report("flood", f"{_TOO_MANY}; the excess is refused, and not journalled")
+            self._watch_flood()
+        return False
 
-    def _turn_away(self, request: Request, key: Key, earlier: Entry | None) -> None:
-        verdict = Stop(Reason.MALFORMED, request.problem).as_rejection() if request.problem else _FLOODED
-        if earlier is None:
-            self.results[verdict.status, verdict.reason] += 1
-            if request.id is not None:
-                # Having been told that it was rejected, its sender must not see a copy carried out.
-                self._turned_away[key] = None
-                if len(self._turned_away) > _TURNED_AWAY_KEPT:
-                    self._turned_away.popitem(last=False)
-        self._say(request.device, result_of(earlier or ended(entry_of(request, time()), verdict, time())))
+    def _watch_flood(self) -> None:
+        if monotonic() - self._flooded_at < _CALM_AFTER:
+            asyncio.get_running_loop().call_later(_CALM_AFTER, self._watch_flood)
+        else:
+            self.faults.clear("flood", "the flood of requests is over")
 
-    def _consider(self, request: Request, entry: Entry) -> None:
+    def _consider(self, case: _Case) -> None:
         try:
-            if self._is_closed and not request.problem:
-                raise Stop(Reason.BUSY, "the gateway is shutting down; send it again when it is back")
-            ticket = self.arbiter.admit(request, now())
+            case.ticket = screen(case.request, self.arbiter.devices, case.arrived, in_haste=not case.is_journalled)
+            case.entry["args"] = case.ticket.args
+            verdict = self._take_up(case, case.ticket)
         except Stop as stop:
-            self._conclude(entry, None, stop.as_rejection())
-            return
-        if ticket is None:
-            self._conclude(entry, None, Verdict(Status.CANCELLED, None, "the selection is cancelled"))
-            return
-        row = self._journal.put(entry) if ticket.operates else self._journal.reserve(entry)
-        task = asyncio.create_task(self._carry_out(ticket, entry, row), name=f"command {request.device}")
-        self._tasks[task] = ticket
-        task.add_done_callback(self._tasks.pop)
+            verdict = stop.as_rejection()
+        if verdict:
+            self._conclude(case, verdict)
+        elif case.is_journalled and case.row is None:
+            case.row = self._journal.begin(case.entry | {"moves": case.ticket and case.ticket.command.moves}, now())
 
-    async def _carry_out(self, ticket: Ticket, entry: Entry, row: int) -> None:
+    def _take_up(self, case: _Case, ticket: Ticket) -> Verdict | None:
+        """None while the case goes on."""
+        arbiter, request = self.arbiter, case.request
+        if not arbiter.leads_to_an_open(ticket):
+            # A mark that lies further ahead than any request can was set before the clock was put back.
+            may_be_a_copy = request.time <= self._unjournalled.forgotten[ticket.device] <= now().wall + EXPIRY + 1
+            if may_be_a_copy or not case.is_journalled:
+                return _FLOODED
+        if request.step is Stage.CANCEL:
+            arbiter.cancel(ticket, monotonic())
+            return Verdict(Status.CANCELLED, None, "the selection is cancelled")
+        # A second open is written as well, for the first may be stuck. More than that would only fill the line.
+        if len(leaders := arbiter.opens_like(ticket)) > case.is_journalled and not arbiter.is_closed:
+            followers = self._running[leaders[-1]][0].followers
+            followers.append(case)
+            if len(self._cases) > _MOST_CASES and len(followers) > 1:
+                self._conclude(followers.popleft(), _FLOODED)
+            return None
+        arbiter.admit(ticket, monotonic())
+        case.is_journalled = True
+        work = self._carry_out(case, ticket, self._handles_for(ticket))
+        self._running[ticket] = case, asyncio.create_task(work, name=f"command {ticket.device}")
+        return None
+
+    def _handles_for(self, ticket: Ticket) -> dict[str, DeviceHandle]:
+        handles = ((name, self._handles.get(name)) for name in (ticket.device, *ticket.neighbours))
+        return {name: handle for name, handle in handles if handle and handle not in self._retired}
+
+    async def _carry_out(self, case: _Case, ticket: Ticket, handles: dict[str, DeviceHandle]) -> None:
         try:
-            if ticket.operates and not await self._is_journalled(ticket) and not ticket.opens:
+            if not await self._is_saved(ticket) and not ticket.opens:
+                self.arbiter.check_standing(ticket, now())
                 problem = "the command journal cannot be written, so only open is carried out"
-                verdict = Stop(Reason.NOT_READY, f"{problem}; free some room on the gateway's disk").as_rejection()
-            elif ticket.device not in self._handles:
-                verdict = Stop(Reason.OFFLINE, f"{ticket.device} is being reconfigured; try again").as_rejection()
-            else:
-                verdict = await Execution(ticket, self.arbiter, dict(self._handles)).run()
+                raise Stop(Reason.NOT_READY, f"{problem}; free some room on the gateway's disk")
+            while ticket.opens and ticket.device not in handles and not self.arbiter.is_closed:
+                self.arbiter.check_standing(ticket, now())
+                await asyncio.sleep(0.01)
+                handles = self._handles_for(ticket)
+            if ticket.device not in handles:
+                raise Stop(Reason.OFFLINE, f"the line of {ticket.device} is being restarted; try again")
+            verdict = await Execution(ticket, self.arbiter, handles).run()
+        except Stop as stop:
+            verdict = stop.as_rejection()
         except Exception:
             self.faults.log.exception("a command ran into a fault of the gateway", device=ticket.device)
-            status = Status.UNCONFIRMED if ticket.has_written else Status.REJECTED
-            verdict = Verdict(status, Reason.INTERRUPTED, "a fault of the gateway ended this command; see its log")
-        self.arbiter.finish(ticket, verdict.status, monotonic())
-        if ticket.acted_at is not None:
-            entry = entry | {"acted": time() - (monotonic() - ticket.acted_at)}
-        self._conclude(entry, row, verdict)
+            ending = (Status.UNCONFIRMED, Reason.INTERRUPTED) if ticket.has_written else None
+            detail = "a fault of the gateway ended this command; see its log, and check the device"
+            verdict = Verdict(*ending or (Status.REJECTED, Reason.NOT_READY), detail)
+        self._finish(case, ticket, verdict)
 
-    async def _is_journalled(self, ticket: Ticket) -> bool:
+    async def _is_saved(self, ticket: Ticket) -> bool:
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(JOURNAL_PATIENCE if ticket.opens else ticket.deadline - monotonic()):
+            async with asyncio.timeout(JOURNAL_PATIENCE if ticket.opens else EXPIRY / 2):
                 return await self._store.saved()
         return False
 
-    def _conclude(self, entry: Entry, row: int | None, verdict: Verdict) -> None:
-        entry = ended(entry, verdict, time())
-        self._journal.put(entry, row)
-        self._announce(entry)
-        for _ in range(min(self._repeats.pop(key_of(entry["device"], entry["id"]), 0), REQUESTS_PER_SECOND)):
-            self._deliver(entry)
+    def _finish(self, case: _Case, ticket: Ticket, verdict: Verdict) -> None:
+        moment = now()
+        del self._running[ticket]
+        self.arbiter.finish(ticket, verdict.status, moment.monotonic)
+        if ticket.acted_at is not None and ticket.command.moves == "close":
+            self._aftermath.note_closing(ticket.device, ticket.acted_at, moment)
+        if ticket.has_acted and verdict.status is Status.UNCONFIRMED:
+            self._aftermath.note_doubt(ticket.device, ticket.command.name, moment.monotonic, moment)
+        case.entry["written"] = ticket.has_written
+        self._conclude(case, verdict)
+        if verdict.status is Status.SUCCEEDED:
+            verdict = Verdict(Status.SUCCEEDED, None, f"{ticket.device} is open; nothing was written for this request")
+        # The newest first: it has the longest to live, should it have to try for itself.
+        for follower in reversed(case.followers):
+            if verdict.status is Status.SUCCEEDED or (verdict.reason in _ABOUT_THE_PLANT and not ticket.has_written):
+                self._conclude(follower, verdict)
+            else:
+                self._consider_again(follower, moment)
 
-    def _announce(self, entry: Entry) -> None:
+    def _consider_again(self, case: _Case, moment: Moment) -> None:
+        assert case.ticket
+        try:
+            self.arbiter.check_standing(case.ticket, moment)
+        except Stop as stop:
+            self._conclude(case, stop.as_rejection())
+        else:
+            self._consider(case)
+
+    def _end_interrupted(self, row: int, entry: Entry, moment: Moment) -> None:
+        """It is never resumed."""
+        problem = "the gateway stopped while this request was running"
+        if entry["step"] == Stage.OPERATE:
+            verdict = Verdict(
+                Status.UNCONFIRMED, Reason.INTERRUPTED, f"{problem}; check the device before repeating it"
+            )
+            # Its writes began before it expired, and a sequence may take a while.
+            acted_by = min(moment.monotonic, moment.place(entry["stamp"]) + 2 * EXPIRY)
+            self._aftermath.note_doubt(entry["device"], entry["command"], acted_by, moment)
+            if entry["moves"] == "close":
+                self._aftermath.note_closing(entry["device"], acted_by, moment)
+        else:
+            verdict = Verdict(Status.REJECTED, Reason.NOT_SELECTED, f"{problem}; select again")
+        entry = ended(entry | {"written": entry["step"] == Stage.OPERATE}, verdict, moment.wall)
+        self._journal.end(entry, row, moment)
+        self._announce(entry, by_outbox=True)
+
+    def _conclude(self, case: _Case, verdict: Verdict) -> None:
+        moment, key = now(), key_of(case.entry)
+        entry = ended(case.entry, verdict, moment.wall)
+        del self._cases[key]
+        if case.is_journalled:
+            self._journal.end(entry, case.row, moment)
+        elif key:
+            self._unjournalled.add(key, verdict, moment.wall, case.request if case.ticket else None)
+            if case.ticket:
+                self._aftermath.note_unjournalled(case.request)
+        self._announce(entry, by_outbox=case.is_journalled)
+        for is_let_in, count in case.repeats.items():
+            for _ in range(min(count, _MOST_CASES)):
+                self._answer(entry, by_outbox=is_let_in)
+
+    def _announce(self, entry: Entry, *, by_outbox: bool) -> None:
         self.results[entry["status"], entry["reason"]] += 1
-        if not self.faults.has("flood") or entry["status"] != Status.REJECTED:
+        if entry.get("written") or not self.faults.has("flood"):
             shown = {key: entry[key] for key in ("device", "id", "command", "step", "source", "reason", "detail")}
             self.faults.log.info(f"command {entry['status']}", **shown)
-        self._deliver(entry)
+        self._answer(entry, by_outbox=by_outbox)
 
-    def _deliver(self, entry: Entry) -> None:
-        queue = self._store.queues[Kind.RESULT]
+    def _answer(self, entry: Entry, *, by_outbox: bool) -> None:
+        if not by_outbox:
+            self._say(entry["device"], result_of(entry))
+            return
         self._store.enqueue(Kind.RESULT, entry["device"], result_of(entry))
-        if len(queue) > max(self._store.limits.journal, 1000):
+        queue = self._store.queues[Kind.RESULT]
+        if len(queue) > max(self._store.limits.journal, _FEWEST_RESULTS_KEPT):
             self._store.dequeue(Kind.RESULT, [next(iter(queue))])

@@ -7,20 +7,22 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.commands.arbiter import EXPIRY
-from gateway.commands.messages import Reason, Request, Status, Verdict
+from gateway.commands.messages import Request, Verdict
+from gateway.commands.moments import Moment
+from gateway.commands.screening import EXPIRY
 from gateway.store.store import Store, compact
 from gateway.timestamps import rfc3339
 
-# An entry is kept past the journal's bound while a copy of its request could still be fresh, or its closing count.
-KEPT_AT_LEAST = 120.0
+# An entry is kept past the journal's bound while a copy of its request could still be fresh.
+KEPT_AT_LEAST = 2 * EXPIRY
 Key = tuple[str, str]
 Entry = dict[str, Any]
 
 
 def entry_of(request: Request, wall_time: float) -> Entry:
-    asked = {"id": request.id, "device": request.device[:200], "command": request.command, "step": request.step}
-    return asked | {"source": request.source, "args": dict(request.args), "received": wall_time}
+    """Without the arguments: any but a command's own could be a password that was sent by mistake."""
+    asked = {"id": request.id, "device": request.device, "command": request.command, "step": request.step}
+    return asked | {"source": request.source, "args": {}, "received": wall_time}
 
 
 def ended(entry: Entry, verdict: Verdict, wall_time: float) -> Entry:
@@ -32,60 +34,50 @@ def result_of(entry: Entry) -> str:
     return compact({key: entry.get(key) for key in keys} | {"time": rfc3339(entry["ended"])})
 
 
-def key_of(device: str, request_id: object) -> Key:
-    return device[:200], str(request_id)
+def key_of(entry: Entry) -> Key | None:
+    return None if entry["id"] is None else (entry["device"], str(entry["id"]))
 
 
 class Journal:
-    """Refusals are bounded apart from the rest, so that a flood of them pushes no executed command out."""
+    """Requests that wrote nothing are bounded apart, so that a flood of them pushes no executed command out."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        # By row, the key and the time. The entries themselves are kept as text, which is smaller.
-        self._rows: dict[bool, OrderedDict[int, tuple[Key | None, float]]] = {True: OrderedDict(), False: OrderedDict()}
-        self._entries: dict[Key, str] = {}
+        # By whether it wrote and by row: the key, and the monotonic time at which it ended.
+        self._rows = {has_written: OrderedDict[int, tuple[Key | None, float]]() for has_written in (True, False)}
+        self._entries: dict[Key, str] = {}  # as text, which is smaller
 
-    def recover(self, wall_time: float) -> Iterator[tuple[Entry, bool]]:
-        """Every entry of earlier runs, and whether a crash interrupted it. Those are ended here, never resumed."""
+    def recover(self, now: Moment) -> Iterator[tuple[int, Entry]]:
+        """Takes in the entries of earlier runs, and gives those that a crash left without an end."""
         rows, self._store.journal_rows = self._store.journal_rows, []
         for row, entry in rows:
-            if is_interrupted := "status" not in entry:
-                detail = "the gateway stopped while this command was running; check the breaker before sending it again"
-                acted = {"acted": min(wall_time, entry["received"] + EXPIRY)}
-                entry = ended(entry | acted, Verdict(Status.UNCONFIRMED, Reason.INTERRUPTED, detail), wall_time)
-                self._store.put_journal(row, entry)
-            self._index(row, entry)
-            yield entry, is_interrupted
+            if "status" in entry:
+                self._index(row, entry, now.place(entry.get("stamp") or ("", 0, entry["ended"])))
+        return ((row, entry) for row, entry in rows if "status" not in entry)
 
-    def find(self, request: Request) -> Entry | None:
-        text = None if request.id is None else self._entries.get(key_of(request.device, request.id))
-        return None if text is None else dict(json.loads(text))
+    def find(self, key: Key) -> Entry | None:
+        return dict(json.loads(self._entries[key])) if key in self._entries else None
 
-    def reserve(self, entry: Entry) -> int:
-        """For a selection that is being checked. It can write nothing, so a crash need not remember it."""
-        self._index(row := self._store.new_row(), entry)
+    def begin(self, entry: Entry, now: Moment) -> int:
+        self._store.put_journal(row := self._store.new_row(), entry | {"stamp": now.stamp(now.monotonic)})
         return row
 
-    def put(self, entry: Entry, row: int | None = None) -> int:
+    def end(self, entry: Entry, row: int | None, now: Moment) -> None:
         row = row or self._store.new_row()
-        self._index(row, entry)
-        self._store.put_journal(row, entry)
-        return row
+        self._store.put_journal(row, entry | {"stamp": now.stamp(now.monotonic)})
+        self._index(row, entry, now.monotonic)
+        for rows in self._rows.values():
+            while len(rows) > self._store.limits.journal:
+                oldest, (key, ended_at) = next(iter(rows.items()))
+                if now.monotonic - ended_at <= KEPT_AT_LEAST:
+                    break
+                del rows[oldest]
+                self._store.put_journal(oldest, None)
+                if key:
+                    self._entries.pop(key, None)
 
-    def _index(self, row: int, entry: Entry) -> None:
-        is_refusal = entry.get("status") == Status.REJECTED
-        key = None if entry["id"] is None else key_of(entry["device"], entry["id"])
-        self._rows[not is_refusal].pop(row, None)
-        rows = self._rows[is_refusal]
-        rows[row] = key, entry["received"]
+    def _index(self, row: int, entry: Entry, ended_at: float) -> None:
+        key = key_of(entry)
+        self._rows[bool(entry.get("written"))][row] = key, ended_at
         if key:
-            self._entries[key] = compact(entry)
-        while len(rows) > self._store.limits.journal:
-            oldest, (oldest_key, received) = next(iter(rows.items()))
-            is_recent = abs(entry["received"] - received) < (2 * EXPIRY if is_refusal else KEPT_AT_LEAST)
-            if is_recent:
-                break
-            del rows[oldest]
-            self._store.put_journal(oldest, None)
-            if oldest_key:
-                self._entries.pop(oldest_key, None)
+            self._entries[key] = json.dumps(entry, ensure_ascii=False, separators=(",", ":"))

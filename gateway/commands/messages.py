@@ -94,12 +94,12 @@ def parse_request(device: str, payload: bytes, *, is_retained: bool = False) -> 
     if not isinstance(fields, dict):
         return Request(device, problem="the request is not a JSON object with each key once")
     given_id = fields.get("id")
-    request_id = given_id if type(given_id) is int and abs(given_id) < 1 << 63 else _text(given_id)
+    request_id = given_id if _is_whole(given_id) else _text(given_id)
     command, source = _text(fields.get("command")), _text(fields.get("source"))
     step, time = fields.get("step"), _epoch(fields.get("time"))
     step = Stage.OPERATE if step is None else next((stage for stage in Stage if stage == step), None)
     args = {} if fields.get("args") is None else fields["args"]
-    are_args_whole = isinstance(args, dict) and all(_text(k) and type(v) is int for k, v in args.items())
+    are_args_whole = isinstance(args, dict) and all(_text(k) and _is_whole(v) for k, v in args.items())
     problems = {
         f"'id' must be text of up to {_LONGEST_TEXT} characters": request_id is None,
         "'command' must be a command's name": command is None,
@@ -118,6 +118,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(fields := dict(pairs)) != len(pairs):
         raise ValueError("a key is repeated")
     return fields
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) is int and abs(value) < 1 << 63
 
 
 def _text(value: Any) -> str | None:

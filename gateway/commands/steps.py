@@ -19,9 +19,17 @@ from gateway.polling.handle import DeviceHandle
 from gateway.profiles.command import CLOCK_NAMES, Read, Step, Wait, Write, fill
 from gateway.profiles.expressions import NOW
 
+Guard = Callable[[Write], contextlib.AbstractContextManager[object]]
 
-class LostTrack(Stop):
-    """The device stopped answering, or did not get ready. What was written may have taken effect all the same."""
+
+class NotSent(Stop):
+    """Nothing went out, so taking the step again would be no repetition."""
+
+
+class WriteRefused(Stop):
+    def __init__(self, detail: str, write: Write) -> None:
+        super().__init__(Reason.REFUSED, detail)
+        self.had_effect = not write.prepares  # had it been accepted
 
 
 class Scope:
@@ -68,16 +76,18 @@ class Scope:
 
 
 class StepRunner:
-    def __init__(self, handle: DeviceHandle, scope: Scope, before_write: Callable[[Write], None]) -> None:
-        """`before_write` runs as the bytes are about to leave, and stops them by raising."""
-        self._handle, self._scope, self._before_write = handle, scope, before_write
-        self._has_written = False
+    def __init__(self, handle: DeviceHandle, scope: Scope, writing: Guard, *, is_tidying: bool = False) -> None:
+        """`writing` is entered as the bytes are about to leave, and stops them by raising."""
+        self._handle, self._scope, self._writing, self._is_tidying = handle, scope, writing, is_tidying
+        self.is_unused, self.has_sent = True, False
+        self._has_written, self._has_waited = is_tidying, False
         self._waiting_until: float | None = None
 
     async def take(self, step: Step) -> bool:
         """False if it is a wait that is not over, and is to be taken again in a later turn."""
-        if self._has_written or self._waiting_until:
-            await self._scope.refresh(name for expression in step.expressions() for name in expression.names)
+        self.is_unused = False
+        if self._has_written or self._has_waited:
+            await self._refresh(step)
         if step.condition and not step.condition(self._scope) and not self._waiting_until:
             return True
         if step.wait:
@@ -95,60 +105,76 @@ class StepRunner:
             self._scope.variables[name] = expression(self._scope)
         return True
 
+    async def _refresh(self, step: Step) -> None:
+        """A lost reply must not pass for an `if` that is false, and skip a check or a release."""
+        scope, device = self._scope, self._handle.device
+        before = dict(scope.readings)
+        failed = await scope.refresh(name for expression in step.expressions() for name in expression.names)
+        is_unheard = failed or not device.is_online
+        if is_unheard and self._is_tidying and not step.wait:
+            scope.readings |= before
+        elif is_unheard and not (self._waiting_until or self._is_tidying):
+            raise Stop(Reason.OFFLINE, f"{self._handle.name} stopped answering; check its supply and the line")
+
     async def _is_over(self, wait: Wait) -> bool:
         deadline, self._waiting_until = self._waiting_until or monotonic() + wait.timeout, None
         try:
             await self._read(wait)
-        except LostTrack:
+        except Stop:
             self._scope.variables.pop(wait.variable or "", None)
         if wait.until(self._scope):
             return True
         if monotonic() > deadline:
-            raise LostTrack(Reason.NOT_READY, f"{self._handle.name}: {fill(wait.detail, self._scope)}")
-        self._waiting_until = deadline
+            raise Stop(Reason.NOT_READY, f"{self._handle.name}: {fill(wait.detail, self._scope)}")
+        self._waiting_until, self._has_waited = deadline, True
         return False
 
     async def _read(self, read: Read | Wait) -> None:
         """Once only: a step's read can have an effect, such as taking a lock."""
         if read.address is None or read.variable is None:
             return
+
+        def leaving() -> None:
+            self.has_sent = True
+
         try:
-            data = await self._exchange(read.unit_offset, requests.read(read.table, read.address, read.count))
+            data = await self._exchange(read.unit_offset, requests.read(read.table, read.address, read.count), leaving)
         except ModbusError as error:
             reason = Reason.NOT_READY if isinstance(error, RefusedError) else Reason.OFFLINE
-            raise LostTrack(
-                reason, f"{self._handle.name} did not answer a read ({self._cause(error)}); try again"
-            ) from None
+            problem = f"{self._handle.name} did not answer a read ({self._cause(error)})"
+            raise Stop(reason, f"{problem}; try again") from None
         bits = int.from_bytes(data, "little")
         values = [bits >> i & 1 for i in range(read.count)] if read.table.holds_bits else list(requests.words_of(data))
         self._scope.variables[read.variable] = values if read.count > 1 else values[0]
 
     async def _write(self, write: Write) -> None:
-        name = self._handle.name
+        name, on_its_way = self._handle.name, contextlib.ExitStack()
         if not write.prepares:
             self._scope.freeze()
 
-        def last_check() -> None:
-            self._before_write(write)
-            self._has_written = True
+        def leaving() -> None:
+            on_its_way.enter_context(self._writing(write))
+            self.has_sent = self._has_written = True
 
+        request = requests.write(write.function_code, write.address, self._words(write))
         try:
-            request = requests.write(write.function_code, write.address, self._words(write))
-            await self._exchange(write.unit_offset, request, last_check)
+            with on_its_way:
+                await self._exchange(write.unit_offset, request, leaving)
         except RefusedError as error:
             if self._handle.profile.exception(error.code).means != "accepted":
                 problem = f"{name} refused the command ({self._cause(error)})"
-                raise Stop(Reason.REFUSED, f"{problem}; check the relay on site before trying again") from None
+                raise WriteRefused(f"{problem}; check the relay on site before trying again", write) from None
         except NoReplyError:
-            raise LostTrack(Reason.OFFLINE, f"the reply of {name} to a write was lost") from None
-        except NotSentError as error:
-            raise LostTrack(Reason.OFFLINE, f"{name} cannot be reached ({error}); check the line") from None
+            raise Stop(Reason.OFFLINE, f"the reply of {name} to a write was lost") from None
 
-    async def _exchange(self, offset: int, request: requests.Request, check: Callable[[], None] | None = None) -> bytes:
+    async def _exchange(self, offset: int, request: requests.Request, leaving: Callable[[], None]) -> bytes:
         with contextlib.suppress(NotSentError):
-            return await self._handle.device.exchange(offset, request, check)
-        # Nothing went out, so this is no repetition.
-        return await self._handle.device.exchange(offset, request, check)
+            return await self._handle.device.exchange(offset, request, leaving)
+        try:
+            # Nothing went out, so this is no repetition.
+            return await self._handle.device.exchange(offset, request, leaving)
+        except NotSentError as error:
+            raise NotSent(Reason.OFFLINE, f"{self._handle.name} cannot be reached ({error}); check the line") from None
 
     def _words(self, write: Write) -> list[int]:
         results = [expression(self._scope) for expression in write.values]

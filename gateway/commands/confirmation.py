@@ -1,0 +1,61 @@
+"""A device's reply is only a receipt. This reads it back until it is in the wanted state, or the time is up."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import math
+from time import monotonic
+
+from gateway.commands.arbiter import Arbiter
+from gateway.commands.messages import Reason, Status, Verdict
+from gateway.commands.steps import Scope
+from gateway.commands.ticket import Ticket
+from gateway.modbus.errors import NotSentError
+from gateway.polling.handle import DeviceHandle
+from gateway.polling.scheduler import Lane
+from gateway.profiles.command import fill
+
+_POLL = 0.1
+_STAYS_OPEN = 1.0  # after a close that may still be travelling, open must be seen to last this long
+_AT_SHUTDOWN = 2.0
+
+
+async def confirm(
+    ticket: Ticket, arbiter: Arbiter, handle: DeviceHandle, scope: Scope, trouble: str | None, *, follows_a_close: bool
+) -> Verdict:
+    """`trouble` is what cut the sequence short, if anything did."""
+    command, device, began = ticket.command, ticket.device, monotonic()
+    timeout, leaving_at = ticket.rules.timeout or command.timeout, math.inf
+    trusted_from = began + min(timeout, _STAYS_OPEN) * follows_a_close
+
+    async def read_back() -> None:
+        await handle.device.reach({step.write.unit_offset for step in command.steps if step.write})
+        await scope.refresh(command.confirmed_names())
+
+    while command.done or command.outcomes:
+        asked_at = monotonic()
+        is_last = asked_at >= began + timeout
+        scope.readings.clear()
+        with contextlib.suppress(NotSentError):
+            await handle.bus.turn(read_back, Lane.URGENT)
+        if not (command.done and command.done(scope)):
+            for outcome in command.outcomes:
+                if (is_last or not outcome.at_timeout) and outcome.condition(scope):
+                    reason = Reason.REFUSED if outcome.status == "failed" else Reason.NOT_CONFIRMED
+                    detail = fill(outcome.detail, scope) + (f" (before that: {trouble})" if trouble else "")
+                    return Verdict(Status(outcome.status), reason, f"{device}: {detail}")
+        elif asked_at >= trusted_from:
+            although = f" (before that: {trouble})" if trouble else ""
+            return Verdict(Status.SUCCEEDED, None, f"{device} was seen to follow {command.name}{although}")
+        if is_last:
+            break
+        if arbiter.is_closed and (leaving_at := min(leaving_at, asked_at + _AT_SHUTDOWN)) <= asked_at:
+            detail = f"the gateway stopped before {command.name} was confirmed; check {device} before repeating it"
+            return Verdict(Status.UNCONFIRMED, Reason.INTERRUPTED, detail)
+        await asyncio.sleep(_POLL)
+    if not (command.done or command.moves or trouble):
+        return Verdict(Status.SUCCEEDED, None, f"{device} accepted {command.name}")
+    unseen = f"was not seen to follow within {timeout:g} s" if command.done else "cannot show that it followed"
+    detail = f"{device} {unseen} (before that: {trouble})" if trouble else f"{device} took {command.name}, but {unseen}"
+    return Verdict(Status.UNCONFIRMED, Reason.NOT_CONFIRMED, f"{detail}; check on site before sending it again")
