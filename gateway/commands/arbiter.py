@@ -58,7 +58,7 @@ class Arbiter:
             self.void_selection(name, _RELOADED)
             for ticket in bay.running:
                 is_same = all(before.get(each) == devices.get(each) for each in (name, *ticket.neighbours))
-                goes_on = ticket.opens and ticket.operates and is_same and name in devices
+                goes_on = ticket.is_opening and is_same and name in devices
                 if not (goes_on and devices[name].rules == ticket.rules):
                     ticket.abort(Stop(Reason.BUSY, f"{_RELOADED}; send the command again"))
 
@@ -66,7 +66,7 @@ class Arbiter:
         self.is_closed = True
         for bay in self._bays.values():
             for ticket in bay.running:
-                if not (ticket.opens and ticket.operates):
+                if not ticket.is_opening:
                     ticket.abort(Stop(Reason.BUSY, _SHUTTING_DOWN))
 
     def void_selection(self, device: str, why: str) -> None:
@@ -114,7 +114,7 @@ class Arbiter:
 
     def opens_like(self, ticket: Ticket) -> list[Ticket]:
         """Those running that do just what this `open` would, so that their result could be its own."""
-        if not (ticket.opens and ticket.operates) or ticket.needs_selection:
+        if not ticket.is_opening or ticket.needs_selection:
             return []
         return [other for other in self._bays[ticket.device].alike(ticket) if other.args == ticket.args]
 
@@ -147,14 +147,14 @@ class Arbiter:
             self._check_free(ticket)
         if ticket.operates:
             self._use_selection(ticket)
-        if ticket.opens and ticket.operates:
+        if ticket.is_opening:
             bay.selections.clear()
         elif not ticket.operates:
             bay.selections.pop(ticket.request.source, None)
         if ticket.command.moves == "close" and (wait := bay.closed_at + ticket.rules.min_interval - now) > 0:
             raise Stop(Reason.TOO_SOON, f"{ticket.device} was closed a moment ago; wait {math.ceil(wait)} s")
         self._tickets += 1
-        ticket.number, ticket.not_before = self._tickets, self._paces[ticket.opens].start_of(ticket.device, now)
+        ticket.number, ticket.not_before = self._tickets, self._paces[ticket.is_opening].start_of(ticket.device, now)
         bay.running.append(ticket)
 
     def check_standing(self, ticket: Ticket, now: Moment) -> None:
@@ -190,7 +190,7 @@ class Arbiter:
         bay.running.remove(ticket)
         bay.version += ticket.has_written
         has_moved = status is Status.SUCCEEDED and ticket.has_acted and ticket.command.moves is not None
-        self._paces[ticket.opens].ended(ticket.device, now, was_worthwhile=has_moved)
+        self._paces[ticket.is_opening].ended(ticket.device, now, was_worthwhile=has_moved)
         if status is Status.SELECTED and not ticket.veto:
             until = now + ticket.rules.select_window
             bay.selections[ticket.request.source] = Selection(ticket.command, ticket.args, until)

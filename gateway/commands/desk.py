@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 from collections import Counter, deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from time import monotonic
 from weakref import WeakSet
@@ -60,11 +60,15 @@ class Desk:
         moment = now()
         for row, entry in self._journal.recover(moment):
             self._end_interrupted(row, entry, moment)
-        for name in devices:
-            self._aftermath.remind(self.arbiter, name, moment)
+        for name in devices if self._store.was_damaged else ():
+            self.arbiter.note_closing(name, moment.monotonic)
+        self._recall(devices)
+
+    def _recall(self, devices: Iterable[str]) -> None:
+        """Once for each, be it there from the start or brought back by a reload."""
+        for name in set(devices) - self._unjournalled.forgotten.keys():
+            self._aftermath.remind(self.arbiter, name, now())
             self._unjournalled.forgotten[name] = self._aftermath.unjournalled_up_to(name)
-            if self._store.was_damaged:
-                self.arbiter.note_closing(name, moment.monotonic)
 
     def close(self) -> None:
         self.arbiter.close()
@@ -128,6 +132,7 @@ class Desk:
     def _take_up(self, case: _Case, ticket: Ticket) -> Verdict | None:
         """None while the case goes on."""
         arbiter, request = self.arbiter, case.request
+        self._recall([ticket.device, *ticket.neighbours])
         if not arbiter.leads_to_an_open(ticket):
             # A mark that lies further ahead than any request can was set before the clock was put back.
             may_be_a_copy = request.time <= self._unjournalled.forgotten[ticket.device] <= now().wall + EXPIRY + 1

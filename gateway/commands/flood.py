@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import OrderedDict, defaultdict
+from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -61,7 +61,7 @@ class Unjournalled:
 
     def __init__(self) -> None:
         # By device, the latest `time` of a sound request that was refused and whose id is no longer known.
-        self.forgotten: dict[str, float] = defaultdict(lambda: -math.inf)
+        self.forgotten: dict[str, float] = {}
         self._answers: OrderedDict[int, tuple[Verdict, float, tuple[str, float] | None]] = OrderedDict()
 
     def find(self, key: Hashable) -> tuple[Verdict, float] | None:

@@ -50,6 +50,11 @@ class Ticket:
         return self.command.moves == "open"
 
     @property
+    def is_opening(self) -> bool:
+        """Not a mere selection of `open`."""
+        return self.opens and self.operates
+
+    @property
     def needs_selection(self) -> bool:
         return self.command.name in self.rules.need_selection
 

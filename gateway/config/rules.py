@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from pydantic import SecretStr
 
@@ -11,6 +12,8 @@ from gateway.config.file import ConfigFile, KeyPath
 from gateway.config.site import CommandRules, DeviceSetup, Interlock
 from gateway.documents.errors import DocumentError, Mistake, suggest
 from gateway.documents.tree import typed_scalar
+from gateway.profiles.command import Command
+from gateway.profiles.loader import ProfileChoiceError, ProfileLibrary
 from gateway.profiles.point import Value
 from gateway.profiles.profile import Profile
 
@@ -26,6 +29,37 @@ def command_rules(
     if checker.mistakes:
         raise DocumentError(*checker.mistakes)
     return rules
+
+
+class CommandSheet(NamedTuple):
+    """What a client must know to send a command."""
+
+    command: Command
+    needs_selection: bool
+    duration: float  # of its waits and its confirmation, at most
+
+
+def command_sheet(file: ConfigFile, device: str, name: str) -> CommandSheet:
+    """Reads no password. Raises LookupError, with the remedy, for a name that is unknown."""
+    entries = {
+        entry.name: (entry, ("buses", b, "devices", d, "profile"))
+        for b, bus in enumerate(file.settings.buses)
+        for d, entry in enumerate(bus.devices)
+    }
+    if device not in entries:
+        raise LookupError(f"no device is called '{device}'; {suggest(device, entries)}")
+    entry, keys = entries[device]
+    options = {key: typed_scalar(value) if isinstance(value, str) else value for key, value in entry.options.items()}
+    try:
+        profile = ProfileLibrary().load(entry.profile, options, file.folder)
+    except ProfileChoiceError as error:
+        raise DocumentError(file.mistake(keys, str(error))) from None
+    if name not in profile.commands:
+        raise LookupError(f"{device} has no command '{name}'; {suggest(name, profile.commands)}")
+    command = profile.commands[name]
+    waits = sum(step.wait.timeout for step in (*command.steps, *command.cleanup) if step.wait)
+    duration = waits + (entry.commands.timeout or command.timeout)
+    return CommandSheet(command, name in _covered(profile, entry.commands.confirm), duration)
 
 
 def _covered(profile: Profile, names: Iterable[str]) -> frozenset[str]:

@@ -1,0 +1,338 @@
+"""Requests, time, faults, reloads and crashes in any order, through the whole gateway but for its broker.
+
+Only the clock, the sockets and the store's thread are stood in for. The oracle sees what a bystander would: requests,
+results, and what reaches the devices. Each write carries the number of the request that it belongs to.
+"""
+
+import asyncio
+import copy
+import json
+import os
+import random
+import selectors
+import shutil
+import sqlite3
+import struct
+import sys
+import time
+from collections import Counter, defaultdict
+from datetime import UTC, datetime
+
+import pytest
+import yaml
+
+from gateway.commands.messages import parse_request
+from gateway.config.loader import load_site
+from gateway.mqtt.uplink import Uplink
+from gateway.service.gateway import Gateway
+from gateway.store.database import Database
+from gateway.store.store import Kind
+from tests.commands.yard import CLOSE, ORDER, PERMIT, POSITION, PROFILE, READY, REMOTE, TRIPPED, Breaker, needs_open
+from tests.support.wire import parse
+
+SEEDS = int(os.environ.get("ARBITER_SEEDS", "12"))
+PLACES = {"a": (1, 1), "b": (1, 2), "c": (2, 1)}  # port and unit
+NEIGHBOURS = {"a": "bc", "b": "a", "c": "a"}
+INTERVAL, WINDOW = 6, 4
+CLOSINGS = ["close", "close", "close_armed", "close_unmarked"]
+
+
+class Loop(asyncio.SelectorEventLoop):
+    def __init__(self, world):
+        class Selector(selectors.DefaultSelector):
+            def select(self, timeout=None):
+                world.now += timeout + 1e-6
+                return []
+
+        self.world = world
+        super().__init__(Selector())
+
+    def time(self):
+        return self.world.now
+
+    def run_in_executor(self, executor, function, *arguments):
+        async def work():
+            await asyncio.sleep(self.world.dice.choice([0.001, 0.001, 0.02]))
+            return function(*arguments)
+
+        return self.create_task(work())
+
+    async def create_connection(self, factory, host, port):
+        return Wire(self.world, protocol := factory(), port), protocol
+
+
+class Wire(asyncio.Transport):
+    def __init__(self, world, protocol, port):
+        super().__init__({"socket": self})
+        self.world, self.protocol, self.port, self.is_cut = world, protocol, port, False
+
+    def setsockopt(self, *_):
+        pass
+
+    def get_write_buffer_size(self):
+        return 0
+
+    def is_closing(self):
+        return self.is_cut
+
+    def abort(self):
+        self.is_cut = True
+        asyncio.get_running_loop().call_soon(self.protocol.connection_lost, None)
+
+    def write(self, frame):
+        name = next(name for name, place in PLACES.items() if place == (self.port, frame[6]))
+        if asyncio.get_running_loop() is self.world.loop and (pdu := self.world.serve(name, frame[7:])):
+            reply = frame[:4] + struct.pack(">HB", len(pdu) + 1, frame[6]) + pdu
+            self.world.loop.call_later(self.world.slowness[name], self.protocol.data_received, reply)
+
+
+class World:
+    def __init__(self, folder, seed):
+        self.folder, self.dice, self.now, self.offset = folder, random.Random(seed), 1000.0, 1.8e9
+        self.breakers = {name: Breaker() for name in PLACES}
+        self.slowness, self.loses_writes, self.is_disk_full = dict.fromkeys(PLACES, 0.01), False, False
+        self.sent, self.results, self.problems, self.seen = [], defaultdict(set), [], Counter()
+        self.writes, self.reads, self.closed_at = defaultdict(list), {}, dict.fromkeys(PLACES, -1e9)
+        self.voided_at, self.opened_at = dict.fromkeys(PLACES, 0), dict.fromkeys(PLACES, 0)
+        self.crashes, self.timeout, self.was_disk_full = 0, 200, False
+        profile = copy.deepcopy(PROFILE)
+        for name in {"open", *CLOSINGS}:
+            profile["commands"][name]["args"] = {"n": {}}
+            last = profile["commands"][name]["steps"][-1]["write"]
+            last.update(function=16, values=[last["values"], "n"])
+        (folder / "own.yaml").write_text(yaml.safe_dump(profile))
+
+    def site(self):
+        def device(name):
+            interlocks = [*map(needs_open, NEIGHBOURS[name]), {"device": name, "point": "permit", "is": True}]
+            rules = {"allow": ["open", *CLOSINGS[1:]], "interlocks": {"close": interlocks}}
+            rules |= {"min_interval": f"{INTERVAL}s", "select_window": f"{WINDOW}s"}
+            setup = {"name": name, "unit": PLACES[name][1], "profile": "own.yaml", "poll": {"status": "2s"}}
+            return setup | {"commands": rules}
+
+        buses = [
+            {"name": names, "tcp": {"host": "127.0.0.1", "port": port}, "devices": [*map(device, names)]}
+            for port, names in ((1, "ab"), (2, "c"))
+        ]
+        buses[1]["timeout"] = f"{self.timeout}ms"
+        config = {"state_dir": f"state{self.crashes}", "web": False, "buses": buses}
+        (self.folder / "gateway.yaml").write_text(json.dumps(config))
+        return load_site(self.folder / "gateway.yaml")
+
+    def start(self):
+        async def start():
+            self.gateway = Gateway(self.site())
+            await self.gateway.start()
+            self.courier = asyncio.create_task(self.carry_results(self.gateway.store))
+
+        self.loop, self.reloading, self.is_disk_full = Loop(self), None, False
+        self.loop.run_until_complete(start())
+
+    async def carry_results(self, store):
+        while True:
+            for row, _, payload in await store.oldest(Kind.RESULT, 100):
+                result = json.loads(payload)
+                self.results[result["id"]].add((result["status"], result["reason"]))
+                self.sent[result["id"]].setdefault("answered", self.now)
+                store.dequeue(Kind.RESULT, [row])
+
+    def wait(self, seconds):
+        self.loop.run_until_complete(asyncio.sleep(seconds))
+
+    def crash(self):
+        # A result that a full disk could not keep may be contradicted after a crash, as the manual says.
+        if self.was_disk_full:
+            self.is_disk_full = self.was_disk_full = False
+            self.loop.run_until_complete(self.gateway.store.saved())
+        shutil.copytree(self.folder / f"state{self.crashes}", self.folder / f"state{self.crashes + 1}")
+        self.crashes, loop, self.loop = self.crashes + 1, self.loop, None
+        self.voided_at = dict.fromkeys(PLACES, self.now)
+        while tasks := asyncio.all_tasks(loop):
+            for task in tasks:
+                task.cancel()
+            loop.run_until_complete(asyncio.sleep(0))
+        loop.run_until_complete(self.gateway.store.close())
+        loop.close()
+
+    def reload(self):
+        if not self.reloading or self.reloading.done():
+            self.timeout += self.dice.choice([0, 1])
+            self.voided_at = dict.fromkeys(PLACES, self.now)
+            self.reloading = self.loop.create_task(self.gateway.apply(self.site()))
+
+    def send(self, device, command, step, source, n=None):
+        number, age = len(self.sent), self.dice.choice([0] * 12 + [9.9, 9.99, -9, 11])
+        request = {"id": number, "command": command, "step": step, "source": source, "args": {"n": n or number}}
+        stamp = self.now + self.offset - age
+        payload = json.dumps(request | {"time": datetime.fromtimestamp(stamp, UTC).isoformat()}).encode()
+        self.sent.append(request | {"device": device, "at": self.now, "age": age, "stamp": stamp, "payload": payload})
+        self.deliver(self.sent[-1])
+
+    def deliver(self, sent):
+        if sent["command"] == "open" and sent["step"] == "operate" and "delivered" not in sent and sent["age"] < 10:
+            self.opened_at[sent["device"]] = self.now
+        sent["delivered"] = True
+        self.loop.call_soon(self.gateway.desk.receive, parse_request(sent["device"], sent["payload"]))
+        self.wait(0.0001)
+
+    def serve(self, name, pdu):
+        request, breaker = parse(1, pdu), self.breakers[name]
+        if request.values and request.address == ORDER:
+            self.judge(name, *request.values)
+        reply = breaker.answer(request, pdu)
+        for address in range(request.address, request.address + request.count) if reply and not request.values else ():
+            self.reads[name, address] = self.now, breaker.get(address)
+        return None if request.values and self.loses_writes else reply
+
+    def judge(self, name, order, n):
+        operate = next((s for s in self.sent if s["args"]["n"] == n and s["step"] == "operate"), None)
+        if operate is None or operate["device"] != name:
+            self.problems.append(f"{name} was written unasked")
+            return
+
+        def was_read(device, address, value):
+            at, seen = self.reads.get((device, address), (0, None))
+            return seen == value and at >= operate["at"] and self.now - at < 2.6
+
+        is_late = self.now - operate["at"] + max(0, operate["age"]) > 10.001
+        rules = {
+            "twice": not self.writes[operate["id"]],
+            "late": not is_late and abs(self.now + self.offset - operate["stamp"]) <= 10.001,
+            "in local mode": was_read(name, REMOTE, 1),
+        }
+        if order == CLOSE:
+            select = self.sent[n]
+            is_its_own = all(select[key] == operate[key] for key in ("source", "command", "device"))
+            rules |= {
+                "unselected": select["step"] == "select" and is_its_own,
+                "on a lapsed selection": self.now <= select.get("answered", self.now) + WINDOW,
+                "on a void selection": select["at"] >= self.voided_at[name],
+                "after an open": select["at"] >= self.opened_at[name],
+                "too soon": self.now - self.closed_at[name] >= INTERVAL,
+                "onto a trip": was_read(name, TRIPPED, 0),
+                "against its own interlock": was_read(name, PERMIT, 1),
+                "against an interlock": all(was_read(other, POSITION, 0) for other in NEIGHBOURS[name]),
+                "beside a closed breaker": not any(self.breakers[other].get(POSITION) for other in NEIGHBOURS[name]),
+                "unjournalled": self.is_on_disk(operate["id"]),
+            }
+            self.closed_at[name] = self.now
+        self.writes[operate["id"]].append(order)
+        self.seen[order] += 1
+        self.problems += [f"written {fault} at {self.now}: {operate}" for fault, holds in rules.items() if not holds]
+
+    def is_on_disk(self, request_id):
+        connection = sqlite3.connect(self.folder / f"state{self.crashes}" / "gateway.sqlite3")
+        ids = [json.loads(payload)["id"] for (payload,) in connection.execute("SELECT payload FROM journal")]
+        connection.close()
+        return request_id in ids
+
+    def close_one(self):
+        dice = self.dice
+        asked, source, n = (dice.choice("abc"), dice.choice(CLOSINGS)), dice.choice("xy"), len(self.sent)
+        if dice.random() < 0.9:
+            if dice.random() < 0.2:
+                self.disturb(asked[0])
+            self.send(*asked, "select", source)
+            self.wait(dice.choice([0.3, 0.3, 0.3, 1, WINDOW + 0.5]))
+            if dice.random() < 0.3:
+                self.disturb(asked[0])
+        self.send(*asked, "operate", dice.choice([source] * 9 + ["z"]), n)
+        self.wait(dice.choice([0, 0.002, 0.03, 0.05, 0.08, 0.3]))
+        if dice.random() < 0.4:
+            self.disturb(asked[0])
+
+    def disturb(self, name):
+        dice, breaker = self.dice, self.breakers[name]
+        match dice.choice(
+            ["open"] * 3 + ["cell"] * 3 + ["line", "stuck", "repeat", "clock", "disk", "reload", "crash"]
+        ):
+            case "open":
+                self.send(name, "open", "operate", "z")
+            case "cell":
+                breaker.put(
+                    dice.choice([{TRIPPED: 1, POSITION: 0}, {TRIPPED: 9}, {REMOTE: 0}, {PERMIT: 0}, {READY: 0}])
+                )
+            case "line":
+                breaker.silent, self.loses_writes = dice.random() < 0.6, dice.random() < 0.5
+                self.slowness[name] = dice.choice([0.01, 0.15])
+            case "stuck":
+                breaker.moves = False
+            case "repeat" if self.sent:
+                self.deliver(dice.choice(self.sent[-3:]))
+            case "clock":
+                self.offset += dice.choice([-3600, -8, 8, 3600])
+            case "disk":
+                self.is_disk_full = self.was_disk_full = True
+            case "reload":
+                self.reload()
+            case "crash":
+                self.crash()
+                self.offset += dice.choice([0, 0, 3600])
+                self.start()
+                for sent in self.sent[-2:]:
+                    self.deliver(sent)
+
+    def mend(self):
+        self.loses_writes = self.is_disk_full = False
+        for breaker in self.breakers.values():
+            breaker.silent, breaker.moves = False, True
+            breaker.put(
+                {TRIPPED: 0, REMOTE: 1, PERMIT: 1, READY: 1} | ({POSITION: 0} if self.dice.random() < 0.7 else {})
+            )
+
+
+@pytest.fixture
+def worlds(monkeypatch, tmp_path):
+    made, write = [], Database.write
+
+    def write_unless_full(*arguments):
+        if made[-1].is_disk_full:
+            raise OSError("no space left on device")
+        arguments[0]._connected().execute("PRAGMA synchronous = OFF")
+        write(*arguments)
+
+    clocks = {time.monotonic: lambda: made[-1].now, time.time: lambda: made[-1].now + made[-1].offset}
+    for module in [module for name, module in sys.modules.items() if name.startswith("gateway.")]:
+        for name in ("monotonic", "time"):
+            if (clock := getattr(module, name, None)) in clocks:
+                monkeypatch.setattr(module, name, clocks[clock])
+    monkeypatch.setattr(Database, "write", write_unless_full)
+    monkeypatch.setattr(Uplink, "run", lambda self: asyncio.Event().wait())
+
+    def make(seed):
+        (folder := tmp_path / str(seed)).mkdir()
+        made.append(World(folder, seed))
+        made[-1].start()
+        return made[-1]
+
+    return make
+
+
+def test_nothing_is_written_twice_late_unselected_or_against_an_interlock(worlds):
+    seen = Counter()
+    for seed in range(SEEDS):
+        world = worlds(seed)
+        dice = world.dice
+        for _ in range(40):
+            world.close_one() if dice.random() < 0.7 else world.disturb(dice.choice("abc"))
+            world.wait(dice.choice([0, 0.01, 0.5, 1.5, 3]))
+            if dice.random() < 0.5:
+                world.mend()
+        world.mend()
+        world.wait(15)
+        for sent in world.sent:
+            if sent["id"] not in world.results:  # lost in a crash before it was on disk
+                assert world.crashes, (seed, sent)
+                world.deliver(sent)
+                world.wait(3)
+        world.crash()
+        assert world.problems == [], seed
+        for sent in world.sent:
+            assert len(world.results[sent["id"]]) == 1, (seed, sent, world.results[sent["id"]])
+            [(status, reason)] = world.results[sent["id"]]
+            assert not world.writes[sent["id"]] or status in ("succeeded", "unconfirmed"), (seed, sent, status)
+            seen.update([status, reason])
+        seen += world.seen
+    reasons = "expired busy not_selected too_soon offline local_mode not_ready interlock interrupted not_confirmed"
+    assert [reason for reason in reasons.split() if not seen[reason]] == []
+    assert seen[CLOSE] > 2 * SEEDS, seen
