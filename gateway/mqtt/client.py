@@ -5,10 +5,12 @@ from __future__ import annotations
 import contextlib
 import socket
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+
+_PACKET_TOO_LARGE, _QUOTA_EXCEEDED = b"\x95", b"\x97"
 
 
 class Client(paho.Client):
@@ -38,6 +40,13 @@ class Client(paho.Client):
     def release(self) -> None:
         """Once the thread has ended. paho leaves this to the garbage collector, which may not come for hours."""
         self._reset_sockets()
+
+    def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
+        # Mosquitto's message_size_limit refuses with a code that a PUBACK may not have, and paho would hang up on it.
+        packet = self._in_packet["packet"]
+        if packet[2:3] == _PACKET_TOO_LARGE:
+            packet[2:3] = _QUOTA_EXCEEDED
+        return super()._handle_pubackcomp(cmd)
 
 
 def _send_at_once(_client: Any, _userdata: Any, connection: Any) -> None:

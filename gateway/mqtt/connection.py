@@ -90,12 +90,12 @@ class Connection:
         patience = max(ACKNOWLEDGEMENT_TIMEOUT, self._settings.keepalive * 2 / 3)
         return bool(self._in_flight) and monotonic() - self._oldest_since > patience
 
-    async def open(self, will: Outgoing | None = None) -> None:
-        """Raises BrokerError."""
+    async def open(self, will: Outgoing | None = None, *, is_bare: bool = False) -> None:
+        """Raises BrokerError. A bare connection asks for none of the properties of MQTT 5."""
         if will:
             self._client.will_set(will.topic, will.payload, will.qos, will.retain)
         # A daemon, because a name lookup cannot be interrupted and must not hold up the end of the process.
-        threading.Thread(target=self._connect, name="mqtt-connect", daemon=True).start()
+        threading.Thread(target=self._connect, args=[is_bare], name="mqtt-connect", daemon=True).start()
         try:
             async with asyncio.timeout(2 * CONNECT_TIMEOUT):
                 await self._accepted
@@ -161,9 +161,9 @@ class Connection:
         client.on_message = self._received
         return client
 
-    def _connect(self) -> None:
+    def _connect(self, is_bare: bool) -> None:
         settings, options = self._settings, dict[str, Any]()
-        if self.version_5:
+        if self.version_5 and not is_bare:
             wishes = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             # The broker then hands a flood over as it comes, and drops no `open` from a queue of its own.
             wishes.ReceiveMaximum, wishes.MaximumPacketSize = 0xFFFF, LARGEST_PACKET

@@ -83,7 +83,11 @@ def hang_up_problem(settings: MqttSettings) -> str:
 
 
 def publish_problem(topic: str, reason: str) -> str:
-    remedy = {"Not authorized": "check its ACL", TOO_LARGE: "raise its limit on the size of packets"}
+    remedy = {
+        "Not authorized": "check its ACL",
+        TOO_LARGE: "raise its limit on the size of packets",
+        "Quota exceeded": "raise its limit on the size or the rate of messages",
+    }
     return f"the broker refused a publish to {topic} ({reason.lower()}); " + remedy.get(reason, "see its log")
 
 

@@ -1,0 +1,101 @@
+"""The payloads as models. The gateway builds them without these, for speed; the tests hold the two together.
+
+Keys may be added to any of them, so none forbids further keys.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from gateway.commands.messages import Reason, Stage, Status
+from gateway.points.decoding import Quality
+from gateway.profiles.point import Value
+from gateway.schemas.spellings import Schema
+
+_CLOCK = r"^\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d"
+Time = Annotated[str, Field(pattern=_CLOCK + r"\.\d{3}Z$")]
+Text = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class State(BaseModel):
+    """One group of one device."""
+
+    time: Time
+    values: dict[str, Value]
+    quality: dict[str, Quality] = Field(description="Why a value is null. Good points are not listed.")
+
+
+class _Event(BaseModel):
+    id: str = Field(description="Never repeats for another event.")
+    seq: int = Field(ge=1, description="Counts up by one for each device.")
+    time: Time
+    device: str
+
+
+class Transition(_Event):
+    type: Literal["changed", "latched", "unlatched", "pulse"]
+    point: str
+    value: Value
+    previous: Value
+
+
+class Gap(_Event):
+    """Something may be missing."""
+
+    type: Literal["gap"]
+    cause: str
+    detail: str
+    points: list[str] | None = None
+    log: str | None = None
+
+
+class Record(_Event):
+    """A new entry in the device's own log."""
+
+    type: Literal["record"]
+    log: str
+    device_time: Time | None = None
+    trip: bool = False
+    fields: dict[str, Value]
+    units: dict[str, str]
+    raw: list[int | None]
+
+
+class Presence(_Event):
+    type: Literal["online", "offline"]
+
+
+class Request(BaseModel):
+    id: Text | int = Field(description="A repeated id gets its first result again.")
+    command: Text
+    time: str = Field(pattern=_CLOCK + r"(\.\d+)?([Zz]|[-+]\d\d:?\d\d)$", description="Within 10 s of now.")
+    step: Stage | None = Stage.OPERATE
+    source: Annotated[str, Field(max_length=200)] | None = Field(None, description="A selection belongs to it.")
+    args: dict[Text, int] | None = None
+
+
+class Result(BaseModel):
+    id: str | int | None
+    device: str
+    command: str | None
+    step: Stage
+    source: str | None
+    status: Status
+    reason: Reason | None
+    detail: str
+    time: Time
+
+
+def schemas() -> dict[str, Schema]:
+    selection = {
+        "if": {"properties": {"step": {"enum": [Stage.SELECT, Stage.CANCEL]}}, "required": ["step"]},
+        "then": {"properties": {"source": {"type": "string", "minLength": 1}}, "required": ["source"]},
+    }
+    return {
+        "state": State.model_json_schema(),
+        "event": TypeAdapter(Transition | Gap | Record | Presence).json_schema(),
+        "request": Request.model_json_schema() | selection,
+        "result": Result.model_json_schema(),
+    }

@@ -1,0 +1,10 @@
+import pytest
+
+from tests.support.live_site import LiveSite
+
+
+@pytest.fixture
+async def site(plant):
+    plant.config["home_assistant"] = {"enabled": True}
+    async with LiveSite(plant) as site:
+        yield site

@@ -1,0 +1,153 @@
+import json
+import re
+import subprocess
+import sys
+from datetime import UTC
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gateway.config.site import CommandRules, DeviceSetup
+from gateway.mqtt.home_assistant import announcer, bridge
+from gateway.mqtt.home_assistant.discovery import Discovery
+from gateway.mqtt.home_assistant.names import Names
+from gateway.mqtt.topics import Topics
+from gateway.profiles.loader import load_profile, shipped_names
+from gateway.profiles.point import Group
+from gateway.profiles.point_list import PointList
+from tests.support.live_site import eventually
+
+FEEDER = "homeassistant/device/plant/feeder/config"
+NAMES = st.text("a_-5fü {", min_size=1, max_size=4)
+
+
+def components(profile_name, groups=tuple(Group), allowed=(), **choices):
+    rules = CommandRules(frozenset(allowed), frozenset({"close"}))
+    point_list = PointList(load_profile(profile_name), **choices)
+    device = DeviceSetup("feeder", 1, UTC, 0.3, dict.fromkeys(groups, 1.0), point_list, rules=rules)
+    discovery = Discovery(Names("homeassistant", "plant"), Topics("relays", "plant"), "plant")
+    return discovery.of_device(device, {})["components"]
+
+
+def announced(site, topic=FEEDER):
+    return [m.json() if m.payload else None for m in site.plant.mqtt.messages[:] if m.topic == topic]
+
+
+@pytest.fixture(autouse=True)
+def _no_delays(monkeypatch):
+    monkeypatch.setattr(bridge, "BIRTH_DELAY", (0, 0))
+    monkeypatch.setattr(announcer, "_TIME_TO_SUBSCRIBE", 0)
+
+
+@given(st.sets(st.tuples(NAMES, st.none() | NAMES), min_size=20))
+def test_ids_are_legal_and_never_collide(pairs):
+    topics = {Names("ha", gateway).topic(device) for gateway, device in pairs}
+    assert len(topics) == len({Names("ha", gateway).unique_id(device, "x") for gateway, device in pairs}) == len(pairs)
+    assert all(re.fullmatch(r"ha/device/[\w-]+/[\w-]+/config", topic, re.ASCII) for topic in topics)
+
+
+def test_ids_stay_as_they_were_shipped():
+    assert Names("ha", "plant").unique_id("Süd_1", "current_l1") == "relay__plant__S_c3_bcd_5f1__current_l1"
+
+
+@pytest.mark.parametrize("profile", shipped_names())
+def test_twenty_or_so_entities_are_enabled(profile):
+    enabled = [c for c in components(profile).values() if c.get("enabled_by_default", True)]
+    assert 15 <= len(enabled) <= 30
+    assert "event" in {component["platform"] for component in enabled}
+
+
+@pytest.mark.parametrize(
+    ("point", "classes"),
+    [
+        ("current_l1", ("current", "A", "measurement")),
+        ("power_active", ("power", "kW", "measurement")),
+        ("power_factor", ("power_factor", None, "measurement")),
+        ("energy_active_import", ("energy", "kWh", "total_increasing")),
+        ("energy_active", ("energy", "kWh", "total")),
+        ("energy_apparent", (None, "kVAh", "total_increasing")),
+        ("rated_current", ("current", "A", None)),
+        ("breaker_position", ("enum", None, None)),
+        ("tripped", ("problem", None, None)),
+    ],
+)
+def test_classes(point, classes):
+    component = components("abb-pr123")[point]
+    assert tuple(map(component.get, ("device_class", "unit_of_measurement", "state_class"))) == classes
+
+
+def test_only_polled_groups_are_offered_and_a_renamed_point_keeps_its_id():
+    offered = components("abb-pr123", [Group.METERING], renamed={"current_n": "neutral"})
+    assert "tripped" not in offered
+    neutral = offered["current_n"]
+    assert (neutral["name"], neutral["unique_id"]) == ("Neutral", "relay__plant__feeder__current_n")
+    assert "'neutral'" in neutral["value_template"]
+
+
+def test_buttons():
+    offered = components("schneider-micrologic-p", allowed=["open", "close", "release_output_contact"]).values()
+    requests = {c["name"]: json.loads(c["command_template"]) for c in offered if c["platform"] == "button"}
+    contacts = {f"Release output contact, contact {number}" for number in range(1, 7)}
+    assert requests.keys() == {"Open", "Select close", "Close", "Cancel close", *contacts}
+    assert [requests[name]["step"] for name in ("Select close", "Close")] == ["select", "operate"]
+    assert requests["Release output contact, contact 6"]["args"] == {"contact": 6}
+
+
+def test_nothing_of_it_is_imported_until_it_is_switched_on():
+    script = "import sys, gateway.service.process; sys.exit('gateway.mqtt.home_assistant' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+async def test_the_identity_outlasts_a_restart_and_a_birth_is_answered(site):
+    await site.add("feeder", "abb-pr123")
+    await site.start()
+    await eventually(lambda: any({"serial_number", "sw_version"} <= c["device"].keys() for c in announced(site)), "it")
+    await site.stop()
+    await site.retained()
+    *_, last = before = announced(site)
+    await site.start()
+    mqtt = site.plant.mqtt
+    await eventually(lambda: len(announced(site)) > len(before) and mqtt.status("feeder") == "online", "the restart")
+    statuses = len(mqtt.under("feeder/status"))
+    mqtt.client.publish("homeassistant/status", "online")
+    await eventually(lambda: len(mqtt.under("feeder/status")) > statuses, "the answer")
+    assert announced(site)[len(before) :] == [last, last]
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+async def test_what_leaves_the_configuration_is_removed(site, how):
+    await site.add("feeder", "abb-ref601")
+    await site.add("spare", "abb-ref601")
+    await site.start()
+    await eventually(lambda: site.plant.mqtt.values("spare") and announced(site), "the devices")
+    site.devices["feeder"] |= {"points": {"exclude": "current_l1"}, "commands": {"allow": "open"}}
+    site.drop("spare")
+    await getattr(site, how)()
+    await eventually(lambda: "current_l1" not in announced(site)[-1]["components"], "the second step")
+    first = [config["components"] for config in announced(site) if "current_l1" in config["components"]][-1]
+    assert (first["current_l1"], first["select-close"]) == ({"platform": "sensor"}, {"platform": "button"})
+    assert "operate-open" in announced(site)[-1]["components"]
+    assert not [topic for topic in await site.retained() if "spare" in topic]
+
+    site.config["home_assistant"] = False
+    await site.restart()
+    await eventually(lambda: announced(site)[-1] is None, "the device to go")
+    await site.stop()
+    assert not [topic for topic in await site.retained() if topic.startswith("homeassistant")]
+
+
+async def test_a_trip_outlasts_an_outage_and_a_restart(site):
+    link, mqtt = site.plant.uplink(), site.plant.mqtt
+    relay = await site.add("feeder", "abb-pr123")
+    await site.start()
+    await eventually(lambda: announced(site) and site.gateway.store.recall("feeder", "logs").get("trips"), "the start")
+    link.state = "down"
+    await eventually(lambda: not site.gateway.uplink.connection, "the outage")
+    relay.trip("ground")
+    await eventually(lambda: "device_time" in str(site.gateway.store.recall("feeder", "device")), "the record")
+    await site.restart()
+    link.state = "up"
+    await eventually(lambda: mqtt.under("feeder/trip"), "the trip")
+    await site.stop()
+    assert [message.json()["cause"] for message in mqtt.under("feeder/trip")] == ["ground"]
