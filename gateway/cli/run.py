@@ -32,12 +32,14 @@ def _serve(arguments: argparse.Namespace) -> int:
 
     from gateway import log
     from gateway.config.loader import load_site
+    from gateway.service.event_loop import punctual_loop
     from gateway.service.process import Process
     from gateway.store.schema import StoreError
 
     site = load_site(arguments.config)
     log.configure(site.settings.log.level, site.settings.log.format)
     try:
-        return asyncio.run(Process(arguments.config, site).run())
+        with asyncio.Runner(loop_factory=punctual_loop) as runner:
+            return runner.run(Process(arguments.config, site).run())
     except StoreError as error:
         raise Failure(str(error)) from None

@@ -172,7 +172,7 @@ class Device:
         before, self._distrust = self._distrust, self.table.distrust
         if self._distrust is Distrust.WRONG_PROFILE:
             found = ", ".join(f"{n} = {self.table.values[n]}" for n in sorted(self.setup.point_list.identity))
-            problem = f"wrong profile: unit {self.setup.unit} is not a {self.profile.name} ({found})"
+            problem = f"wrong profile: unit {self.setup.unit} does not match {self.profile.name} ({found})"
             self.faults.report("trust", f"{problem}; no value is published; check 'profile' and 'unit', or run scan")
         elif self._distrust is Distrust.STALE:
             self.faults.report("trust", f"{self._distrust.value}; no value is published until it moves")

@@ -89,7 +89,7 @@ class Poll:
         self._due = math.inf
         self._sweep: Sweep | None = None
         self._read: BlockDecoder | None = None
-        self._started = -math.inf
+        self._started, self._is_first = -math.inf, True
         self._is_retry = self._is_wanted_again = self._has_kept_its_place = self._has_read = False
         self._retry_delay = _FIRST_RETRY
 
@@ -98,8 +98,8 @@ class Poll:
         return self._sweep is not None
 
     def is_slowed(self, now: float) -> bool:
-        has_begun = self._started > -math.inf
-        return has_begun and 0 < _SLOWED_BY * self.period < max(self._interval, now - self._started)
+        has_begun, waited = self._started > -math.inf, now - self._started - self._is_first * self.period / 2
+        return has_begun and 0 < _SLOWED_BY * self.period < max(self._interval, waited)
 
     def restart(self) -> None:
         self.stop()
@@ -151,7 +151,8 @@ class Poll:
 
     def _begin(self) -> Sweep:
         now = monotonic()
-        if self._started > -math.inf:
+        was_first, self._is_first = self._is_first, self._started == -math.inf
+        if not (self._is_first or was_first):
             self._interval = now - self._started
         self._started, self._read = now, None
         self._is_retry = self._is_wanted_again = self._has_read = False
@@ -160,7 +161,8 @@ class Poll:
 
     def _end(self, *, is_complete: bool) -> None:
         now, self._sweep = monotonic(), None
-        due = next_on_grid(self._started, self.period, self._phase) if self.period else now
+        # The first sweep is off the grid. If the second could follow at once, a full line would start with a backlog.
+        due = next_on_grid(self._started + self._is_first * self.period / 2, self.period, self._phase)
         if is_complete:
             self._retry_delay = _FIRST_RETRY
         else:

@@ -78,7 +78,7 @@ class Scheduler(Generic[E]):
         taken = self._taken_by_commands + (seconds if lane <= Lane.COMMAND else -seconds)
         self._taken_by_commands = min(max(0.0, taken), 2 * COMMAND_BURST)
         if lane is Lane.STATUS:
-            self._owed_to_status = max(0.0, self._owed_to_status - seconds)
+            self._owed_to_status = max(-seconds, self._owed_to_status - seconds)
         elif lane in WEIGHTS:
             self._owed_to_status += seconds * (1 - BACKGROUND_SHARE) / BACKGROUND_SHARE
             # A lane that has been idle has no credit for that.
@@ -95,7 +95,7 @@ class Scheduler(Generic[E]):
         if earliest[Lane.STATUS] > now:
             self._owed_to_status = 0.0
             return self._background(now) or ahead
-        return (None if self._owed_to_status else self._background(now - SLACK)) or Lane.STATUS
+        return (None if self._owed_to_status > 0 else self._background(now - SLACK)) or Lane.STATUS
 
     def _background(self, due_by: float) -> Lane | None:
         due = [lane for lane in WEIGHTS if self._earliest[lane] <= due_by]
