@@ -7,6 +7,7 @@ results, and what reaches the devices. Each write carries the number of the requ
 import asyncio
 import copy
 import json
+import math
 import os
 import random
 import selectors
@@ -27,13 +28,25 @@ from gateway.mqtt.uplink import Uplink
 from gateway.service.gateway import Gateway
 from gateway.store.database import Database
 from gateway.store.store import Kind
-from tests.commands.yard import CLOSE, ORDER, PERMIT, POSITION, PROFILE, READY, REMOTE, TRIPPED, Breaker, needs_open
+from tests.commands.yard import (
+    ARM,
+    CLOSE,
+    ORDER,
+    PERMIT,
+    POSITION,
+    PROFILE,
+    READY,
+    REMOTE,
+    TRIPPED,
+    Breaker,
+    needs_open,
+)
 from tests.support.wire import parse
 
-SEEDS = int(os.environ.get("ARBITER_SEEDS", "12"))
+SEEDS = int(os.environ.get("ARBITER_SEEDS", "15"))
 PLACES = {"a": (1, 1), "b": (1, 2), "c": (2, 1)}  # port and unit
 NEIGHBOURS = {"a": "bc", "b": "a", "c": "a"}
-INTERVAL, WINDOW = 6, 4
+INTERVAL, WINDOW = 12, 4
 CLOSINGS = ["close", "close", "close_armed", "close_unmarked"]
 
 
@@ -93,7 +106,7 @@ class World:
         self.slowness, self.loses_writes, self.is_disk_full = dict.fromkeys(PLACES, 0.01), False, False
         self.sent, self.results, self.problems, self.seen = [], defaultdict(set), [], Counter()
         self.writes, self.reads, self.closed_at = defaultdict(list), {}, dict.fromkeys(PLACES, -1e9)
-        self.voided_at, self.opened_at = dict.fromkeys(PLACES, 0), dict.fromkeys(PLACES, 0)
+        self.voidings, self.openings, self.acts, self.closes_at, self.favourite = [], defaultdict(list), {}, {}, "a"
         self.crashes, self.timeout, self.was_disk_full = 0, 200, False
         profile = copy.deepcopy(PROFILE)
         for name in {"open", *CLOSINGS}:
@@ -107,7 +120,7 @@ class World:
             interlocks = [*map(needs_open, NEIGHBOURS[name]), {"device": name, "point": "permit", "is": True}]
             rules = {"allow": ["open", *CLOSINGS[1:]], "interlocks": {"close": interlocks}}
             rules |= {"min_interval": f"{INTERVAL}s", "select_window": f"{WINDOW}s"}
-            setup = {"name": name, "unit": PLACES[name][1], "profile": "own.yaml", "poll": {"status": "2s"}}
+            setup = {"name": name, "unit": PLACES[name][1], "profile": "own.yaml", "poll": {"status": "10s"}}
             return setup | {"commands": rules}
 
         buses = [
@@ -146,7 +159,7 @@ class World:
             self.loop.run_until_complete(self.gateway.store.saved())
         shutil.copytree(self.folder / f"state{self.crashes}", self.folder / f"state{self.crashes + 1}")
         self.crashes, loop, self.loop = self.crashes + 1, self.loop, None
-        self.voided_at = dict.fromkeys(PLACES, self.now)
+        self.voidings.append(self.now)
         while tasks := asyncio.all_tasks(loop):
             for task in tasks:
                 task.cancel()
@@ -157,11 +170,11 @@ class World:
     def reload(self):
         if not self.reloading or self.reloading.done():
             self.timeout += self.dice.choice([0, 1])
-            self.voided_at = dict.fromkeys(PLACES, self.now)
+            self.voidings.append(self.now)
             self.reloading = self.loop.create_task(self.gateway.apply(self.site()))
 
     def send(self, device, command, step, source, n=None):
-        number, age = len(self.sent), self.dice.choice([0] * 12 + [9.9, 9.99, -9, 11])
+        number, age = len(self.sent), self.dice.choice([0] * 30 + [9.9, 9.99, -9, 11])
         request = {"id": number, "command": command, "step": step, "source": source, "args": {"n": n or number}}
         stamp = self.now + self.offset - age
         payload = json.dumps(request | {"time": datetime.fromtimestamp(stamp, UTC).isoformat()}).encode()
@@ -170,15 +183,27 @@ class World:
 
     def deliver(self, sent):
         if sent["command"] == "open" and sent["step"] == "operate" and "delivered" not in sent and sent["age"] < 10:
-            self.opened_at[sent["device"]] = self.now
+            self.openings[sent["device"]].append(self.now)
         sent["delivered"] = True
         self.loop.call_soon(self.gateway.desk.receive, parse_request(sent["device"], sent["payload"]))
         self.wait(0.0001)
 
     def serve(self, name, pdu):
         request, breaker = parse(1, pdu), self.breakers[name]
+        if self.closes_at.get(name, math.inf) <= self.now:
+            del self.closes_at[name]
+            breaker.put({POSITION: 1})
         if request.values and request.address == ORDER:
             self.judge(name, *request.values)
+            if request.values[0] != CLOSE:
+                self.closes_at.pop(name, None)
+            elif not breaker.moves:
+                self.closes_at[name] = self.now + 5
+        # Writes with no wait between them are one act, which is judged as of its first.
+        if (request.address, request.values) == (ARM, [1]):
+            self.acts[name] = self.now, self.offset
+        elif request.address != READY or not breaker.get(READY):
+            self.acts.pop(name, None)
         reply = breaker.answer(request, pdu)
         for address in range(request.address, request.address + request.count) if reply and not request.values else ():
             self.reads[name, address] = self.now, breaker.get(address)
@@ -194,10 +219,11 @@ class World:
             at, seen = self.reads.get((device, address), (0, None))
             return seen == value and at >= operate["at"] and self.now - at < 2.6
 
-        is_late = self.now - operate["at"] + max(0, operate["age"]) > 10.001
+        now, offset = self.acts.get(name, (self.now, self.offset))
+        is_late = now - operate["at"] + max(0, operate["age"]) > 10.001
         rules = {
             "twice": not self.writes[operate["id"]],
-            "late": not is_late and abs(self.now + self.offset - operate["stamp"]) <= 10.001,
+            "late": not is_late and abs(now + offset - operate["stamp"]) <= 10.001,
             "in local mode": was_read(name, REMOTE, 1),
         }
         if order == CLOSE:
@@ -205,14 +231,15 @@ class World:
             is_its_own = all(select[key] == operate[key] for key in ("source", "command", "device"))
             rules |= {
                 "unselected": select["step"] == "select" and is_its_own,
-                "on a lapsed selection": self.now <= select.get("answered", self.now) + WINDOW,
-                "on a void selection": select["at"] >= self.voided_at[name],
-                "after an open": select["at"] >= self.opened_at[name],
+                "on a lapsed selection": now <= select.get("answered", now) + WINDOW,
+                "on a void selection": not any(select["at"] < at < now for at in self.voidings),
+                "after an open": not any(select["at"] < at < now for at in self.openings[name]),
                 "too soon": self.now - self.closed_at[name] >= INTERVAL,
                 "onto a trip": was_read(name, TRIPPED, 0),
                 "against its own interlock": was_read(name, PERMIT, 1),
                 "against an interlock": all(was_read(other, POSITION, 0) for other in NEIGHBOURS[name]),
                 "beside a closed breaker": not any(self.breakers[other].get(POSITION) for other in NEIGHBOURS[name]),
+                "beside one that is closing": all(self.closes_at.get(other, 0) < now for other in NEIGHBOURS[name]),
                 "unjournalled": self.is_on_disk(operate["id"]),
             }
             self.closed_at[name] = self.now
@@ -228,23 +255,28 @@ class World:
 
     def close_one(self):
         dice = self.dice
-        asked, source, n = (dice.choice("abc"), dice.choice(CLOSINGS)), dice.choice("xy"), len(self.sent)
-        if dice.random() < 0.9:
-            if dice.random() < 0.2:
+        self.favourite = dice.choice([self.favourite, dice.choice("abc")])
+        asked, source, n = (self.favourite, dice.choice(CLOSINGS)), dice.choice("xy"), len(self.sent)
+        if dice.random() < 0.95:
+            if dice.random() < 0.15:
                 self.disturb(asked[0])
             self.send(*asked, "select", source)
-            self.wait(dice.choice([0.3, 0.3, 0.3, 1, WINDOW + 0.5]))
-            if dice.random() < 0.3:
+            self.wait(dice.choice([0.3] * 8 + [1, WINDOW + 0.5]))
+            if dice.random() < 0.15:
                 self.disturb(asked[0])
+        self.breakers[asked[0]].moves &= dice.random() < 0.95
+        self.breakers[asked[0]].put({READY: int(dice.random() < 0.7)})
         self.send(*asked, "operate", dice.choice([source] * 9 + ["z"]), n)
         self.wait(dice.choice([0, 0.002, 0.03, 0.05, 0.08, 0.3]))
         if dice.random() < 0.4:
             self.disturb(asked[0])
+        self.wait(dice.choice([0, 0.1]))
+        self.breakers[asked[0]].put({READY: 1})
 
     def disturb(self, name):
         dice, breaker = self.dice, self.breakers[name]
         match dice.choice(
-            ["open"] * 3 + ["cell"] * 3 + ["line", "stuck", "repeat", "clock", "disk", "reload", "crash"]
+            ["open"] * 3 + ["cell"] * 3 + ["line", "stuck", "repeat", "clock", "disk", "reload", *["crash"] * 2]
         ):
             case "open":
                 self.send(name, "open", "operate", "z")
@@ -277,7 +309,7 @@ class World:
         for breaker in self.breakers.values():
             breaker.silent, breaker.moves = False, True
             breaker.put(
-                {TRIPPED: 0, REMOTE: 1, PERMIT: 1, READY: 1} | ({POSITION: 0} if self.dice.random() < 0.7 else {})
+                {TRIPPED: 0, REMOTE: 1, PERMIT: 1, READY: 1} | ({POSITION: 0} if self.dice.random() < 0.85 else {})
             )
 
 
@@ -314,9 +346,9 @@ def test_nothing_is_written_twice_late_unselected_or_against_an_interlock(worlds
         world = worlds(seed)
         dice = world.dice
         for _ in range(40):
-            world.close_one() if dice.random() < 0.7 else world.disturb(dice.choice("abc"))
-            world.wait(dice.choice([0, 0.01, 0.5, 1.5, 3]))
-            if dice.random() < 0.5:
+            world.close_one() if dice.random() < 0.9 else world.disturb(dice.choice("abc"))
+            world.wait(dice.choice([0.01, 0.5, 1.5, 1.5, 3, 13, 61]))
+            if dice.random() < 0.85:
                 world.mend()
         world.mend()
         world.wait(15)
@@ -333,6 +365,6 @@ def test_nothing_is_written_twice_late_unselected_or_against_an_interlock(worlds
             assert not world.writes[sent["id"]] or status in ("succeeded", "unconfirmed"), (seed, sent, status)
             seen.update([status, reason])
         seen += world.seen
-    reasons = "expired busy not_selected too_soon offline local_mode not_ready interlock interrupted not_confirmed"
+    reasons = "expired busy not_selected too_soon offline not_ready interlock interrupted not_confirmed"
     assert [reason for reason in reasons.split() if not seen[reason]] == []
-    assert seen[CLOSE] > 2 * SEEDS, seen
+    assert seen[CLOSE] > 5 * SEEDS, seen

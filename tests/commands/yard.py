@@ -59,7 +59,7 @@ class Breaker(Device):
             return bytes([request.function | 0x80, 4])
         reply = super().answer(request, pdu)
         if reply and request.values and request.address == ORDER and self.moves:
-            self.put({POSITION: int(request.values == [CLOSE])})
+            self.put({POSITION: int(request.values[0] == CLOSE)})
         return reply
 
     @property
