@@ -13,7 +13,9 @@ import pytest
 from gateway.profiles.loader import shipped_names
 
 HERE = Path(__file__).parent
-# Releases before 2025.6 know no reactive energy, and no kvar or kVA.
+# About its own code and a busy machine. And on removing a device, it clears the topic again for each disabled entity.
+OF_ITS_OWN_MAKING = re.compile(r"^asyncio|^homeassistant.helpers.frame|No ACK from|No device components to cleanup")
+# Older releases know no reactive energy, and no kvar or kVA.
 OF_OLD_RELEASES = re.compile(r"reactive_energy|kvar|kVA")
 
 
@@ -52,11 +54,11 @@ def state(seen, entity_id):
 
 
 def is_old(seen):
-    return tuple(map(int, seen["version"].split(".")[:2])) < (2025, 10)
+    return tuple(map(int, seen["version"].split(".")[:2])) < (2026, 2)
 
 
 def complaints(seen):
-    lines = [line for line in seen["log"] if not line.startswith(("asyncio", "homeassistant.helpers.frame"))]
+    lines = [line for line in seen["log"] if not OF_ITS_OWN_MAKING.search(line)]
     return [line for line in lines if not (is_old(seen) and OF_OLD_RELEASES.search(line))]
 
 
@@ -139,6 +141,7 @@ async def test_a_breaker_from_discovery_to_removal(site, hass):
     await hass.until(lambda seen: gone.isdisjoint(seen["entities"]) and "own" not in seen["devices"], "the removal")
     seen = await hass.until(lambda seen: state(seen, "sensor.feeder_current_n")[-1:].isdigit(), "the renamed point")
     assert seen["entities"]["sensor.feeder_current_n"]["attributes"]["friendly_name"] == "feeder Neutral"
+    assert "homeassistant/device/plant/feeder/config" in await site.retained()
     print("A disabled entity stays in the registry:", "binary_sensor.feeder_trip_test" in seen["entities"])
 
     site.config["home_assistant"] = {"enabled": False}

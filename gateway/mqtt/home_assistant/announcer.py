@@ -19,6 +19,7 @@ from gateway.mqtt.uplink import Uplink
 from gateway.store.store import Store, compact
 
 RETRY_REFUSED_AFTER = 30.0
+_PAUSE = 0.03  # between two devices, since a broker on the same machine answers at once
 _TIME_TO_SUBSCRIBE = 3.0  # that Home Assistant is given for a device that is new to it
 _ANNOUNCED, _ROSTERS = "discovery", "discovery_rosters"
 
@@ -69,6 +70,7 @@ class Announcer:
                 topic = next(iter(self._pending))
                 del self._pending[topic]
                 self._note_answer(topic, await self._send(connection, topic))
+                await asyncio.sleep(_PAUSE)
             self._finished.set()
             waking = asyncio.create_task(self._wake.wait())
             try:
