@@ -3,14 +3,17 @@
 import asyncio
 import json
 from datetime import UTC
+from functools import partial
 from random import Random
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from gateway.polling.sweep import Sweeper
 from gateway.profiles.loader import load_profile, shipped_names
 from gateway.records.decoding import Decoder
 from tests.support.logging_relays import EventFile, Ring, Shifting
+from tests.support.readings import planner_for, reply, run_sweep
 from tests.support.records import Bench, Memory, forwarded, has, in_skipped_time, profile_named
 
 TIME = "2026-03-02T10:15:04.120Z"
@@ -112,13 +115,24 @@ async def test_emax_events(code, event):
     assert (entry["device_time"], entry["fields"]) == (TIME, {"event": event, "code": code})
 
 
-@pytest.mark.parametrize(("toroid", "word"), [(100, 217), (250, 544), (400, 254), (800, 508)])
+@pytest.mark.parametrize(("toroid", "word"), [(0, 217), (1, 544), (2, 254), (3, 508)])
 @in_skipped_time
 async def test_emax_external_ground_pickup_follows_the_toroid(toroid, word):
-    words = [0, 9, 12, *EMAX_STAMP, *[0] * 9, 6400, 0, word]
-    relay = Shifting(2000, 20, [0x5555] * 19)
-    entry = await forwarded("abb-pr123", "trips", relay, words, setting_toroid_rating=toroid)
+    sweeper = Sweeper(planner_for("abb-pr123"), UTC)
+    run_sweep(sweeper, ["toroid_pickup_divisor"], partial(reply, {0: {"input": {700: 0x52, 1023: toroid}}}))
+    words, divisor = [0, 9, 12, *EMAX_STAMP, *[0] * 9, 6400, 0, word], sweeper.table.value("toroid_pickup_divisor")
+    entry = await forwarded(
+        "abb-pr123", "trips", Shifting(2000, 20, [0x5555] * 19), words, toroid_pickup_divisor=divisor
+    )
     has(entry, cause="ground_external", current_ground_external=64, ground_external_pickup=0.2)
+
+
+@pytest.mark.parametrize(("poles", "external", "current"), [(4, False, 96), (3, True, 96), (3, False, "absent")])
+@in_skipped_time
+async def test_emax_trip_has_a_neutral_current_only_with_a_neutral(poles, external, current):
+    words, relay = [0, 1, 12, *EMAX_STAMP, *[0] * 6, 96, *[0] * 5], Shifting(2000, 20, [0x5555] * 19)
+    entry = await forwarded("abb-pr122", "trips", relay, words, poles=poles, setting_external_neutral=external)
+    has(entry, current_n=current)
 
 
 @pytest.mark.parametrize(("log", "address", "size", "length"), [("trips", 32001, 20, 19), ("events", 33301, 80, 6)])

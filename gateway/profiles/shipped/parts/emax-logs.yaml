@@ -3,6 +3,10 @@ types:
   record_current: {type: u32, word_order: low_first, sentinel: 0xFFFFFFFF, unit: A}
   record_voltage: {sentinel: 0xFFFF, divide: 10, unit: V}
 
+points:
+  toroid_pickup_divisor:  # by the toroid's rating
+    {table: input, address: 1023, group: settings, hidden: true, enum: {0: 1085, 1: 2720, 2: 1270, 3: 2540}, only_listed: true}
+
 logs:
   trips:
     description: The last 20 trips, with their currents
@@ -28,7 +32,8 @@ logs:
       cause:
         value: >-
           'making_current' if code == 7 and marked else 'current_unbalance' if code == 17 and marked else listed_cause
-      current_*: {word: 7, type: record_current, each: [l1, l2, l3, n], step: 2}
+      current_*: {word: 7, type: record_current, each: [l1, l2, l3], step: 2}
+      current_n: {word: 13, type: record_current, valid: "first($(has_neutral_current), true)"}
       current_ground: {word: 16, type: record_current, valid: code == 8}
       current_ground_external: {word: 16, type: record_current, divide: 100, valid: "code in [9, 19, 20]"}
       number: {word: 2}
@@ -39,14 +44,7 @@ logs:
         divide: 512
         decimals: 2
         unit: In
-      ground_external_pickup:
-        word: 18
-        valid: code == 9
-        value: >-
-          raw / (1085 if setting_toroid_rating == 100 else 2720 if setting_toroid_rating == 250
-          else 1270 if setting_toroid_rating == 400 else 2540 if setting_toroid_rating == 800 else null)
-        decimals: 2
-        unit: InGext
+      ground_external_pickup: {word: 18, valid: code == 9, value: raw / toroid_pickup_divisor, decimals: 2, unit: InGext}
       frequency_pickup: {word: 17, valid: "code in [15, 16]", divide: 100, unit: Hz}
       unbalance_pickup: {word: 17, valid: code == 17 and marked, divide: 10, unit: "%"}
       earth_leakage_pickup: {word: 18, valid: "code in [19, 20]", divide: 166.7, decimals: 1, unit: A}
