@@ -21,7 +21,7 @@ def describe(event: Event) -> str:
         case "unlatched":
             return f"{point} is reset"
         case "pulse":
-            return f"{point} moved between two reads"
+            return f"{point} pulsed between two reads"
         case "online":
             return "answers"
         case "offline":

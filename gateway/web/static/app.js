@@ -53,7 +53,7 @@ function masthead(id, route, { isCurrent, at }, alarms) {
     h("a.brand", { href: "#" }, h("img", { src: "static/icon.svg", alt: "" }), h("span", null, id || "relay-gateway")),
     h("nav", { "aria-label": "Views" }, TABS.map(tab)),
     h("p.alarms", { role: "status" }, alarms),
-    h("p.contact", { class: isCurrent && "live" }, isCurrent ? `Live ${clock(at)}` : "No contact"),
+    h("p.contact", { class: isCurrent && "live" }, isCurrent ? ["Live ", h("span", null, clock(at))] : "No contact"),
   );
 }
 

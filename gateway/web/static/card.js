@@ -31,7 +31,7 @@ export function toneOf(device) {
 
 export function face(device) {
   const reading = ([caption, value, unit]) =>
-    h("div", null, h("dt", { title: caption }, caption), h("dd", null, quantity(value, unit)));
+    h("div", null, h("dt", null, caption.replaceAll("_", " ")), h("dd", null, quantity(value, unit)));
   return [
     h("div.state", null, symbol(device), h("div", null, h("p.position", null, headline(device)), flags(device))),
     latches(device),
@@ -59,7 +59,7 @@ function symbol({ condition, states }) {
 }
 
 function flags({ condition, states, fault_count }) {
-  if (condition !== "online") return h("p.flags", null, h("span.muted", null, "No current values"));
+  if (condition !== "online") return h("p.flags", null, h("span.muted", null, "No live values"));
   const flag = (text, tone) => h("span.flag", { class: tone }, text);
   const { tripped, control_mode, racking_position, springs_charged } = states;
   return h(

@@ -42,7 +42,7 @@ function chart(title, all, { times, step }) {
   const key = (series, number) => {
     const sample = h("svg", { viewBox: "0 0 28 8", "aria-hidden": "true" }, stroke(number, "M1 4h26"));
     const range = `${Math.min(...known(series))} to ${Math.max(...known(series))} ${series.unit ?? ""}`;
-    return h("li", null, sample, series.caption, " ", h("span.muted", null, range));
+    return h("li", null, sample, series.caption, ": ", h("span.muted", null, range));
   };
   const drawing = { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": `${title} trend` };
   const moment = (share) => h("span", null, clock(1000 * (times.at(-1) - share * steps * step)));
