@@ -10,10 +10,8 @@ import json
 import math
 import os
 import random
-import selectors
 import shutil
 import sqlite3
-import struct
 import sys
 import time
 from collections import Counter, defaultdict
@@ -28,6 +26,7 @@ from gateway.mqtt.uplink import Uplink
 from gateway.service.gateway import Gateway
 from gateway.store.database import Database
 from gateway.store.store import Kind
+from tests.commands.fast_forward import Loop
 from tests.commands.yard import (
     ARM,
     CLOSE,
@@ -50,56 +49,9 @@ INTERVAL, WINDOW = 12, 4
 CLOSINGS = ["close", "close", "close_armed", "close_unmarked"]
 
 
-class Loop(asyncio.SelectorEventLoop):
-    def __init__(self, world):
-        class Selector(selectors.DefaultSelector):
-            def select(self, timeout=None):
-                world.now += timeout + 1e-6
-                return []
-
-        self.world = world
-        super().__init__(Selector())
-
-    def time(self):
-        return self.world.now
-
-    def run_in_executor(self, executor, function, *arguments):
-        async def work():
-            await asyncio.sleep(self.world.dice.choice([0.001, 0.001, 0.02]))
-            return function(*arguments)
-
-        return self.create_task(work())
-
-    async def create_connection(self, factory, host, port):
-        return Wire(self.world, protocol := factory(), port), protocol
-
-
-class Wire(asyncio.Transport):
-    def __init__(self, world, protocol, port):
-        super().__init__({"socket": self})
-        self.world, self.protocol, self.port, self.is_cut = world, protocol, port, False
-
-    def setsockopt(self, *_):
-        pass
-
-    def get_write_buffer_size(self):
-        return 0
-
-    def is_closing(self):
-        return self.is_cut
-
-    def abort(self):
-        self.is_cut = True
-        asyncio.get_running_loop().call_soon(self.protocol.connection_lost, None)
-
-    def write(self, frame):
-        name = next(name for name, place in PLACES.items() if place == (self.port, frame[6]))
-        if asyncio.get_running_loop() is self.world.loop and (pdu := self.world.serve(name, frame[7:])):
-            reply = frame[:4] + struct.pack(">HB", len(pdu) + 1, frame[6]) + pdu
-            self.world.loop.call_later(self.world.slowness[name], self.protocol.data_received, reply)
-
-
 class World:
+    names = {place: name for name, place in PLACES.items()}
+
     def __init__(self, folder, seed):
         self.folder, self.dice, self.now, self.offset = folder, random.Random(seed), 1000.0, 1.8e9
         self.breakers = {name: Breaker() for name in PLACES}
@@ -264,6 +216,10 @@ class World:
             self.wait(dice.choice([0.3] * 8 + [1, WINDOW + 0.5]))
             if dice.random() < 0.15:
                 self.disturb(asked[0])
+        if dice.random() < 0.2 and all("answered" in sent for sent in self.sent[-6:]):
+            by_hand = [(dice.choice(NEIGHBOURS[asked[0]]), {POSITION: 1})] * 2
+            name, cells = dice.choice([*by_hand, *((asked[0], {cell: 0}) for cell in (PERMIT, REMOTE))])
+            self.breakers[name].put(cells)
         self.breakers[asked[0]].moves &= dice.random() < 0.95
         self.breakers[asked[0]].put({READY: int(dice.random() < 0.7)})
         self.send(*asked, "operate", dice.choice([source] * 9 + ["z"]), n)
@@ -365,6 +321,6 @@ def test_nothing_is_written_twice_late_unselected_or_against_an_interlock(worlds
             assert not world.writes[sent["id"]] or status in ("succeeded", "unconfirmed"), (seed, sent, status)
             seen.update([status, reason])
         seen += world.seen
-    reasons = "expired busy not_selected too_soon offline not_ready interlock interrupted not_confirmed"
+    reasons = "expired busy not_selected too_soon offline local_mode not_ready interlock interrupted not_confirmed"
     assert [reason for reason in reasons.split() if not seen[reason]] == []
-    assert seen[CLOSE] > 5 * SEEDS, seen
+    assert seen[CLOSE] > 3 * SEEDS, seen

@@ -33,7 +33,8 @@ def test_a_flood_is_answered_off_the_disk_and_off_the_line_and_keeps_no_open_out
     began, requests = time.monotonic(), len(yard.bus.requests)
     ids = [yard.mqtt.send(device, command, **fields) for _ in range(FLOOD)]
     opening = yard.mqtt.send("a", "open", source="operator")
-    until(lambda: time.sleep(0.1) or len(yard.mqtt.under(f"{device}/command/result")) >= FLOOD, "every answer", 40)
+    expected = FLOOD + (device == "a")
+    until(lambda: time.sleep(0.1) or len(yard.mqtt.under(f"{device}/command/result")) >= expected, "every answer", 40)
     assert (yard.outcome(opening), set(yard.a.orders)) == ("succeeded", {OPEN})
     seconds = time.monotonic() - began
     assert sorted(r["id"] for r in yard.mqtt.results(device) if r["id"] != opening) == sorted(ids)
