@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 import yaml
 
-from tests.support.plant import GATEWAY, MOSQUITTO, until
+from tests.support.plant import GATEWAY, until
 from tests.support.wire import Device
 
 POSITION, CURRENT, TRIP, OPERATE = 0, 1, 2, 10
@@ -58,8 +58,6 @@ class Service:
         self.plant, self.manager, self.path = plant, manager, plant.folder / "gateway.yaml"
         self.a, self.b = self.breaker(100), self.breaker(200)
         self.write_profile()
-        if not MOSQUITTO:
-            plant.config["mqtt"]["protocol"] = "3.1.1"
         self.first = plant.serial({1: self.a}, [self.entry("a", commands={"allow": ["open"], "timeout": "60s"})])
         self.second = plant.serial({1: self.b}, [self.entry("b")])
         self.on_first, self.on_second = (bus["devices"] for bus in plant.config["buses"])
