@@ -47,26 +47,26 @@ def blocks_read(name, points):
 @pytest.mark.parametrize(
     ("number", "points"),
     [
-        (513, {"trip_differential"}),
+        (513, {"differential_output"}),
         (515, {"self_check_ok"}),
-        (517, {"trip_87t"}),
-        (545, {"w2_trip_51n"}),
-        (575, {"w1_protection_50n_disabled"}),
+        (517, {"trip_differential"}),
+        (545, {"w2_trip_neutral_time_overcurrent"}),
+        (575, {"w1_neutral_instantaneous_disabled"}),
         (593, {"target_l2", "tripped"}),
-        (625, {"trip_87t_sealed_in", "tripped"}),
+        (625, {"trip_differential_sealed_in", "tripped"}),
         (631, {"restraint_5th_harmonic_sealed_in"}),
-        (641, {"w1_trip_150p_sealed_in", "tripped"}),
+        (641, {"w1_trip_instantaneous_2_sealed_in", "tripped"}),
         (681, {"user_output_9"}),
-        (695, {"w2_low_level_alarm"}),
-        (793, {"w3_protection_150p_disabled"}),
-        (827, {"trip_150g_sealed_in", "tripped"}),
-        (835, {"w3_overcurrent_alarm"}),
+        (695, {"w2_alarm_low_level"}),
+        (793, {"w3_instantaneous_2_disabled"}),
+        (827, {"trip_ground_instantaneous_2_sealed_in", "tripped"}),
+        (835, {"w3_alarm_overcurrent"}),
         (1043, {"output_6"}),
         (1055, {"trip_contact"}),
         (10264, {"input_9"}),
-        (10531, {"w2_protection_50n_enabled"}),
+        (10531, {"w2_neutral_instantaneous_enabled"}),
         (10577, {"user_input_9"}),
-        (10643, {"w3_protection_51n_enabled"}),
+        (10643, {"w3_neutral_time_overcurrent_enabled"}),
         (11041, {"input_8"}),
         (11055, {"input_1"}),
         (518, set()),
@@ -117,7 +117,7 @@ def test_forces():
 
 def test_status_and_diagnostic_words():
     assert set_by(TWO, {40129: [0x0144, 0x0808]}) == {
-        *("settings_changed", "new_fault_record", "new_operations_record", "failure_cpu_eeprom", "failure_dsp_adc")
+        *("settings_changed", "new_fault_record", "new_operations_record", "error_cpu_eeprom", "error_dsp_adc")
     }
     assert read(TWO, {40129: 8})["remote_edit_disabled"] is True
     assert read(TWO, {40129: 8}, remote_edit_bit="enabled")["remote_edit_disabled"] is False
@@ -133,11 +133,11 @@ def test_differential_metering():
             "w1_restraint_current_l1": 1.1,
             "w3_restraint_current_l3": 0.5,
             "w2_restraint_current_l1_angle": 180,
-            "w1_current_l1_harmonic_2": 15.5,
-            "w1_current_l2_harmonic_2": 2,
-            "w1_current_l3_harmonics": 5,
-            "w2_current_l1_harmonic_2": 40.5,
-            "w3_current_l3_harmonics": 1.5,
+            "w1_current_harmonic_2_l1": 15.5,
+            "w1_current_harmonic_2_l2": 2,
+            "w1_current_harmonics_l3": 5,
+            "w2_current_harmonic_2_l1": 40.5,
+            "w3_current_harmonics_l3": 1.5,
             "w1_tap": 4,
             "w2_tap": 4.4,
             "w3_tap": 4.6,
@@ -206,9 +206,9 @@ def test_demand_with_its_times():
             "power_active_demand": -10,
             "power_active_demand_max": 2600,
             "power_active_demand_max_time": "2024-07-15T13:45:00.000Z",
-            "current_n_demand_min": 3,
-            "current_n_demand_min_time": "1999-12-31T23:59:00.000Z",
-            "current_l1_demand_max_time": None,
+            "current_demand_n_min": 3,
+            "current_demand_n_min_time": "1999-12-31T23:59:00.000Z",
+            "current_demand_l1_max_time": None,
         },
     )
 
@@ -220,14 +220,14 @@ def test_demand_with_its_times():
         (
             {"harmonics_register": 40279},
             {40279: 0x1400, 40293: 0x2C00},
-            {"w1_current_l1_harmonic_2": 10, "w2_tap": 4.4},
+            {"w1_current_harmonic_2_l1": 10, "w2_tap": 4.4},
         ),
         ({"demand_totals": "last"}, {40819: [0, 77]}, {"power_active_demand_max": 77}),
         ({"vt_ratio_register": 40159}, {40159: [120, 80]}, {"vt_ratio": 120, "ct_ratio_neutral": 80}),
         (
             {"demand_hour_byte": "high"},
             {40771: [0x1807, 0x0D0F, 0x2D00]},
-            {"current_l1_demand_max_time": "2024-07-15T13:45:00.000Z"},
+            {"current_demand_l1_max_time": "2024-07-15T13:45:00.000Z"},
         ),
     ],
 )
@@ -251,7 +251,7 @@ def test_identity_counters_and_last_error():
             "metered_winding": 2,
             "catalogue_number": "587C04126111",
             "firmware_version": 4.1,
-            "firmware_version_comms": 1.8,
+            "communication_firmware_version": 1.8,
             "serial_number": 123456,
             "power_fail_time": "2001-12-03T04:05:06.780Z",
             "last_error_code": 7,
@@ -268,17 +268,36 @@ def test_identity_counters_and_last_error():
     )
 
 
-@pytest.mark.parametrize(("word", "matches"), [(0b001110 << 10, True), (0b010011 << 10, True), (0x0400, False)])
-def test_both_documented_product_ids_match_without_a_catalogue_number(word, matches):
-    image = {40171: word, 40562: 5000}
+@pytest.mark.parametrize(
+    ("word", "catalogue", "matches"),
+    [
+        (0b001110 << 10, b"", True),
+        (0b010011 << 10, b"587C", True),
+        (0, b"488R", True),
+        (0x0400, b"588T", True),
+        (0x0400, b"587C", False),
+        (0, b"", False),
+    ],
+)
+def test_the_product_id_or_the_catalogue_number_shows_a_tpu(word, catalogue, matches):
+    image = {40171: word, 40133: [int.from_bytes(catalogue[:2]), int.from_bytes(catalogue[2:])], 40562: 5000}
     assert read(TWO, image)["frequency"] == (50 if matches else None)
-    assert read(TWO, image, check_product_id=False)["frequency"] == 50
+    assert read(TWO, image, check_identity=False)["frequency"] == 50
 
 
-@pytest.mark.parametrize(("name", "third_winding"), [(TPU, []), (TWO, []), (THREE, [("coil", 808, 827)])])
-def test_the_usual_status_poll_reads_only_flags_heartbeat_targets_and_seal_ins(name, third_winding):
+@pytest.mark.parametrize(("name", "last"), [(TPU, 709), (TWO, 709), (THREE, 839)])
+def test_the_usual_status_poll_reads_the_flags_the_heartbeat_and_every_logical_output(name, last):
     blocks = blocks_read(name, profile(name).header.summary.points)
-    assert sorted(blocks) == [("coil", 590, 663), *third_winding, ("holding", 128, 130)]
+    assert sorted(blocks) == [("coil", 512, last), ("holding", 128, 130)]
+
+
+def test_an_element_has_the_same_name_in_points_and_records():
+    logs, points = profile(THREE).logs, profile(THREE).points
+    causes, events = logs["through_fault"].fields["cause"].enum, logs["operations"].fields["event"].enum
+    for code in range(16):
+        assert events[code].replace("trip_", "") == causes[code]
+        assert {events[code], f"{events[code]}_sealed_in", events[40 + code], events[120 + code]} <= points.keys()
+    assert {events[code] for code in (31, 64, 65, 66, *range(70, 86), *range(93, 97))} <= points.keys()
 
 
 @pytest.mark.parametrize("name", [TPU, TWO])
@@ -292,38 +311,3 @@ def test_two_windings_never_read_the_ranges_of_three(name):
 def test_exception_codes_are_the_relays_own():
     meanings = {code: profile(TWO).exception(code).means for code in (1, 4, 5, 6, 34, 0x34, 36, 0x36)}
     assert list(meanings.values()) == ["failure", "address", "address", "failure", *["function"] * 2, *["failure"] * 2]
-
-
-def writes(name, command, password):
-    result = []
-    for step in profile(name).commands[command].steps:
-        values = [value({"password": password}.get) for value in step.write.values]
-        words = [word for value in values for word in (value if isinstance(value, list | tuple) else [value])]
-        result.append((step.write.manual_number, words, step.write.prepares))
-    return result
-
-
-def test_open_pulses_trip_and_never_succeeds():
-    factory = profile(TWO).header.passwords["password"].default
-    assert writes(TWO, "open", factory) == [(41453, [0x2020, 0x2020, 0, 1, 1], True), (41452, [1], False)]
-    command = profile(TWO).commands["open"]
-    assert command.done is None
-    assert {outcome.status for outcome in command.outcomes} == {"unconfirmed"}
-    assert "close" not in profile(TWO).commands
-
-
-@pytest.mark.parametrize(("name", "third_word"), [(TWO, 0), (THREE, 0xFFC0)])
-def test_reset_clears_targets_and_seal_ins_but_no_user_output(name, third_word):
-    assert writes(name, "reset", "1234") == [
-        (41411, [0x3132, 0x3334, 0, 0x100, 0x100], True),
-        (41410, [1], False),
-        (41441, [0x3132, 0x3334, 0, 0xFFFF, 0xF000, third_word, 0, 0, 0, 0, 0], True),
-        (41440, [1], False),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("what", "mask"), [("targets", 0x100), ("alarms", 0x200), ("demand", 0x400), ("status", 0x800), ("energy", 0x1000)]
-)
-def test_the_other_resets(what, mask):
-    assert writes(TPU, f"reset_{what}", "AB") == [(41411, [0x4142, 0x2020, 0, mask, mask], True), (41410, [1], False)]

@@ -27,7 +27,7 @@ async def test_tpu_differential():
     has(entry, cause="differential", settings_group="alternate_1", number=17, clear_time=0.045, event="absent")
     has(entry, current_l1=1200, current_n=30, w2_current_l1=2000, w2_current_n=200, w2_current_l1_angle=181)
     has(entry, differential_current_l1=3, w2_restraint_current_l3=0.5, w2_restraint_current_l3_angle=240)
-    has(entry, w1_current_l2_harmonic_5=4.5, w2_current_negative_sequence=8)
+    has(entry, w1_current_harmonic_5_l2=4.5, w2_current_negative_sequence=8)
 
 
 @pytest.mark.parametrize("newest_first", [False, True])
@@ -42,7 +42,7 @@ async def test_tpu_third_winding_is_joined_by_number(newest_first):
     entries = await bench.look()
     assert [entry["fields"]["w3_current_l1"] for entry in entries] == [100, 200, 300]
     has(entries[0], w3_current_n=5, current_ground=4, current_ground_angle=90, w3_current_negative_sequence=1)
-    has(entries[0], w3_restraint_current_l3=1, w3_current_l3_harmonics=3.5)
+    has(entries[0], w3_restraint_current_l3=1, w3_current_harmonics_l3=3.5)
 
 
 @pytest.mark.parametrize(
@@ -82,9 +82,9 @@ async def test_tpu_harmonic_restraint():
         "abb-tpu2000r-3w", "harmonic_restraint", Buffered(41027, 32, {41921: 88, 42561: 43}), *parts
     )
     assert (entry["device_time"], "trip" in entry) == (TIME, False)
-    has(entry, event="harmonic_restraint", differential_current_l1=2, w1_current_l1_harmonic_2=30.5)
-    has(entry, w2_current_l3_harmonics=2.5, w2_restraint_current_l3_angle=33, differential_current_l1_at_end=0.1)
-    has(entry, w2_restraint_current_l3_at_end=0.01, w3_restraint_current_l1=0.5, w3_current_l1_harmonic_2=10.5)
+    has(entry, event="harmonic_restraint", differential_current_l1=2, w1_current_harmonic_2_l1=30.5)
+    has(entry, w2_current_harmonics_l3=2.5, w2_restraint_current_l3_angle=33, differential_current_l1_at_end=0.1)
+    has(entry, w2_restraint_current_l3_at_end=0.01, w3_restraint_current_l1=0.5, w3_current_harmonic_2_l1=10.5)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ async def test_tpu_harmonic_restraint():
         (0, "trip_differential"),
         (34, "manual_trip"),
         (123, "w2_time_overcurrent_disabled"),
-        (179, "input_user_9_opened"),
+        (179, "user_input_9_opened"),
     ],
 )
 @in_skipped_time

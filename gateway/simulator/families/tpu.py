@@ -15,10 +15,10 @@ from gateway.simulator.load import Fault
 
 # Cause: the element's point, its code in the records (Table 5-40), and its operating time in seconds.
 _ELEMENTS = {
-    "differential": ("trip_87t", 0, 0.025),
-    "overload": ("w1_trip_51p", 2, 4.2),
-    "short_circuit": ("w1_trip_50p", 4, 0.03),
-    "ground": ("w1_trip_51n", 3, 0.8),
+    "differential": ("trip_differential", 0, 0.025),
+    "overload": ("w1_trip_time_overcurrent", 2, 4.2),
+    "short_circuit": ("w1_trip_instantaneous", 4, 0.03),
+    "ground": ("w1_trip_neutral_time_overcurrent", 3, 0.8),
 }
 _HARMONIC_RESTRAINT_ELEMENT = 19
 _FAULT_CLEARED, _HARMONIC_RESTRAINT, _MANUAL_TRIP = 32, 33, 34
@@ -26,8 +26,8 @@ _FAULT_CLEARED, _HARMONIC_RESTRAINT, _MANUAL_TRIP = 32, 33, 34
 _GROUP_V = (range(57, 73), range(73, 86), range(149, 159))
 _SETTABLE = range(76, 86)  # sudden pressure and the user outputs; the rest can only be reset
 _DEMANDS = (
-    *(f"current_{wire}" for wire in (*PHASES, "n")),
-    *(f"power_{kind}{part}" for kind in ("active", "reactive") for part in ("_l1", "_l2", "_l3", "")),
+    *(("current", f"_{wire}") for wire in (*PHASES, "n")),
+    *((f"power_{kind}", part) for kind in ("active", "reactive") for part in ("_l1", "_l2", "_l3", "")),
 )
 _DEMAND_SECONDS = 900
 _PULSE_SECONDS = 18 / 50  # a trip failure time of 18 cycles
@@ -55,7 +55,7 @@ class Tpu(TpuCard):
         self._demand_at: float | None = None
         self._was_closed = True
         prefix = "588T" if self.windings == 3 else "588R" if self.profile.points["output_7"].is_derived else "488R"
-        self.fill({name: True for name in self.profile.points if "protection_" in name and name.endswith("_enabled")})
+        self.fill({name: True for name in self.profile.points if name.endswith("_enabled")})
         self.fill(
             {
                 "self_check_ok": True,
@@ -66,7 +66,7 @@ class Tpu(TpuCard):
                 "firmware_version": 4.1,
                 "firmware_version_dsp": 2.1,
                 "firmware_version_front_panel": 1.5,
-                "firmware_version_comms": 1.8,
+                "communication_firmware_version": 1.8,
                 "ct_ratio_phase": 100,
                 "ct_ratio_neutral": 100,
                 "vt_ratio": 120,
@@ -98,10 +98,10 @@ class Tpu(TpuCard):
 
     def show_trip(self, fault: Fault) -> None:
         element, code, relay_time = _ELEMENTS.get(fault.cause, _ELEMENTS["differential"])
-        is_differential, clear_time = element == "trip_87t", relay_time + self.operating_time
+        is_differential, clear_time = element == "trip_differential", relay_time + self.operating_time
         faulted = [i for i in range(3) if fault.currents[i] > 1.1 * self.load.currents[i]]
         self.fill({f"{element}_sealed_in": True, **{f"target_{PHASES[i]}": True for i in faulted}})
-        self._pulse([element, "pickup", "trip_differential" if is_differential else "through_fault", "trip_contact"])
+        self._pulse([element, "pickup", "differential_output" if is_differential else "through_fault", "trip_contact"])
         log = self.differential_log if is_differential else self.through_fault_log
         header = records.fault_header(code, log.next_number, self.device_time)
         if is_differential:
@@ -153,11 +153,11 @@ class Tpu(TpuCard):
     def _show_demand(self, *, afresh: bool) -> None:
         self._demand_at, values, moment = self.now, self.load.measurements(), self.device_time
         stamp = [moment.year % 100 << 8 | moment.month, moment.day << 8 | moment.hour, moment.minute << 8]
-        for quantity in _DEMANDS:
-            demand = round(values[quantity])
-            self.set(f"{quantity}_demand", demand)
+        for quantity, part in _DEMANDS:
+            demand = round(values[quantity + part])
+            self.set(f"{quantity}_demand{part}", demand)
             for extreme, sign in (("max", 1), ("min", -1)):
-                name = f"{quantity}_demand_{extreme}"
+                name = f"{quantity}_demand{part}_{extreme}"
                 is_new = not afresh and sign * demand > sign * self.get(name)
                 if afresh or is_new:
                     self.set(name, demand)
@@ -171,7 +171,7 @@ class Tpu(TpuCard):
             raise RefusedError(self.bad_value)
         actions: dict[str, Callable[[], None]] = {
             "reset targets": lambda: self.fill({f"target_{phase}": False for phase in PHASES}),
-            "reset alarms": lambda: self.fill({name: False for name in self.profile.points if name.endswith("_alarm")}),
+            "reset alarms": lambda: self.fill({name: False for name in self.profile.points if "alarm_" in name}),
             "reset demand": lambda: self._show_demand(afresh=True),
             "reset status": lambda: self.store(HOLDING, 128, [0]),
             "reset energy": self._reset_energy,

@@ -55,7 +55,7 @@ class Snapshot:
                 yield f"w{number}_{name}", magnitude
                 yield f"w{number}_{name}_angle", angle
             for name, share in zip(("harmonic_2", "harmonic_5", "harmonics"), winding.harmonics, strict=True):
-                yield from ((f"w{number}_current_{phase}_{name}", share) for phase in PHASES)
+                yield from ((f"w{number}_current_{name}_{phase}", share) for phase in PHASES)
 
 
 def measure(

@@ -48,7 +48,7 @@ blocks:
             - {when: windings == 3, register: $(control_3), length: $(length_3), shortest: $(40 if restrained else null)}
         key: [1, 10]
         # Hundredths, but milliseconds with one setting of IRIG-B.
-        time: timestamp(2000 + w[4], w[5], w[6], w[7], w[8], w[9], w[10] * (10 if w[10] < 100 else 1)) if w[4] < 100 else null
+        time: timestamp(w[4] + (1900 if w[4] >= 90 else 2000), w[5], w[6], w[7], w[8], w[9], w[10] * (10 if w[10] < 100 else 1)) if w[4] < 100 else null
         trip: $(null if restrained else is_trip)
         fields:
           code: {word: 1}
@@ -85,19 +85,19 @@ blocks:
           differential_current_*: {when: has_d, word: $(d), type: record_per_unit}
           w1_restraint_current_*: {when: has_d, word: $(d + 3), type: record_per_unit}
           w1_restraint_current_*_angle: {when: has_d, word: $(d + 27), unit: °, each: [l1, l2, l3]}
-          w1_current_*_harmonic_2: {when: has_d, word: $(d + 9), type: record_harmonic}
-          w1_current_*_harmonic_5: {when: has_d, word: $(d + 10), type: record_harmonic}
-          w1_current_*_harmonics: {when: has_d, word: $(d + 11), type: record_harmonic}
+          w1_current_harmonic_2_*: {when: has_d, word: $(d + 9), type: record_harmonic}
+          w1_current_harmonic_5_*: {when: has_d, word: $(d + 10), type: record_harmonic}
+          w1_current_harmonics_*: {when: has_d, word: $(d + 11), type: record_harmonic}
           w2_restraint_current_*: {when: has_d, word: $(d + 6), type: record_per_unit}
           w2_restraint_current_*_angle: {when: has_d, word: $(d + 30), unit: °, each: [l1, l2, l3]}
-          w2_current_*_harmonic_2: {when: has_d, word: $(d + 18), type: record_harmonic}
-          w2_current_*_harmonic_5: {when: has_d, word: $(d + 19), type: record_harmonic}
-          w2_current_*_harmonics: {when: has_d, word: $(d + 20), type: record_harmonic}
+          w2_current_harmonic_2_*: {when: has_d, word: $(d + 18), type: record_harmonic}
+          w2_current_harmonic_5_*: {when: has_d, word: $(d + 19), type: record_harmonic}
+          w2_current_harmonics_*: {when: has_d, word: $(d + 20), type: record_harmonic}
           w3_restraint_current_*: {when: has_d3, word: $(d3), type: record_per_unit}
           w3_restraint_current_*_angle: {when: has_d3, word: $(d3 + 12), unit: °, each: [l1, l2, l3]}
-          w3_current_*_harmonic_2: {when: has_d3, word: $(d3 + 3), type: record_harmonic}
-          w3_current_*_harmonic_5: {when: has_d3, word: $(d3 + 4), type: record_harmonic}
-          w3_current_*_harmonics: {when: has_d3, word: $(d3 + 5), type: record_harmonic}
+          w3_current_harmonic_2_*: {when: has_d3, word: $(d3 + 3), type: record_harmonic}
+          w3_current_harmonic_5_*: {when: has_d3, word: $(d3 + 4), type: record_harmonic}
+          w3_current_harmonics_*: {when: has_d3, word: $(d3 + 5), type: record_harmonic}
           # At the end of the restraint. Table 5-37 is garbled after these.
           differential_current_*_at_end: {when: restrained, word: 48, type: record_per_unit}
           w1_restraint_current_*_at_end: {when: restrained, word: 51, type: record_per_unit}
@@ -109,50 +109,52 @@ logs:
     size: 128
     index: {register: 41028}
     consumed: {unreported: "w[0]", first: 1, next: 2, take: 3, number: 9, buffers: [{register: 42049, length: 10}]}
-    time: timestamp(2000 + w[0], w[1], w[2], w[3], w[4], w[5], w[6] * (10 if w[6] < 100 else 1)) if w[0] < 100 else null
+    time: timestamp(w[0] + (1900 if w[0] >= 90 else 2000), w[1], w[2], w[3], w[4], w[5], w[6] * (10 if w[6] < 100 else 1)) if w[0] < 100 else null
     fields:
       event:
         word: 7
         enum: {
-          0: trip_differential, 1: trip_differential_high_set, 2: trip_w1_time_overcurrent,
-          3: trip_w1_neutral_time_overcurrent, 4: trip_w1_instantaneous, 5: trip_w1_neutral_instantaneous,
-          6: trip_w1_instantaneous_2, 7: trip_w1_neutral_instantaneous_2, 8: trip_w1_negative_sequence,
-          9: trip_w2_time_overcurrent, 10: trip_w2_neutral_time_overcurrent, 11: trip_w2_instantaneous,
-          12: trip_w2_neutral_instantaneous, 13: trip_w2_instantaneous_2, 14: trip_w2_neutral_instantaneous_2,
-          15: trip_w2_negative_sequence, 16: event_capture_1, 17: event_capture_2, 18: through_fault,
-          19: harmonic_restraint, 31: fault_clear_failed, 32: fault_cleared, 33: harmonic_restraint_operated,
+          0: trip_differential, 1: trip_differential_high_set, 2: w1_trip_time_overcurrent,
+          3: w1_trip_neutral_time_overcurrent, 4: w1_trip_instantaneous, 5: w1_trip_neutral_instantaneous,
+          6: w1_trip_instantaneous_2, 7: w1_trip_neutral_instantaneous_2, 8: w1_trip_negative_sequence,
+          9: w2_trip_time_overcurrent, 10: w2_trip_neutral_time_overcurrent, 11: w2_trip_instantaneous,
+          12: w2_trip_neutral_instantaneous, 13: w2_trip_instantaneous_2, 14: w2_trip_neutral_instantaneous_2,
+          15: w2_trip_negative_sequence, 16: event_capture_1, 17: event_capture_2, 18: through_fault,
+          19: harmonic_restraint, 31: trip_command_failed, 32: fault_cleared, 33: harmonic_restraint_operated,
           34: manual_trip, 35: manual_trip_failed, 40: differential_enabled, 41: differential_high_set_enabled,
           42: w1_time_overcurrent_enabled, 43: w2_time_overcurrent_enabled, 44: w1_neutral_time_overcurrent_enabled,
           45: w2_neutral_time_overcurrent_enabled, 46: w1_instantaneous_enabled, 47: w2_instantaneous_enabled,
           48: w1_neutral_instantaneous_enabled, 49: w2_neutral_instantaneous_enabled, 50: w1_instantaneous_2_enabled,
           51: w2_instantaneous_2_enabled, 52: w1_neutral_instantaneous_2_enabled,
           53: w2_neutral_instantaneous_2_enabled, 54: w1_negative_sequence_enabled, 55: w2_negative_sequence_enabled,
-          56: input_alternate_1_closed, 57: input_alternate_2_closed, 58: input_event_capture_1_closed,
-          59: input_event_capture_2_closed, 60: input_waveform_capture_closed, 61: input_trip_closed,
-          62: input_sudden_pressure_closed, 63: input_trip_coil_monitor_closed, 64: primary_settings_active,
-          65: alternate_1_settings_active, 66: alternate_2_settings_active, 70: alarm_through_fault_count,
-          71: alarm_through_fault_sum, 72: alarm_through_fault_cycles, 73: alarm_overcurrent_trip_count,
-          74: alarm_differential_trip_count, 75: alarm_phase_demand, 76: alarm_neutral_demand, 77: alarm_load_current,
-          78: alarm_trip_coil_failure, 79: alarm_power_factor_high, 80: alarm_power_factor_low,
-          81: alarm_reactive_demand, 82: alarm_reactive_power_positive, 83: alarm_reactive_power_negative,
-          84: alarm_active_power_1, 85: alarm_active_power_2, 90: event_captured_1, 91: event_captured_2,
-          92: waveform_captured, 93: w1_level_high, 94: w1_level_low, 95: w2_level_high, 96: w2_level_low,
-          100: rom_failure, 101: ram_failure, 102: self_test_failed, 103: eeprom_failure, 104: battery_ram_failure,
-          105: dsp_failure, 106: control_power_failure, 107: editor_access, 120: differential_disabled,
+          56: settings_alternate_1_input_closed, 57: settings_alternate_2_input_closed,
+          58: event_capture_1_input_closed, 59: event_capture_2_input_closed, 60: waveform_capture_input_closed,
+          61: trip_input_closed, 62: sudden_pressure_input_closed, 63: trip_coil_monitor_input_closed,
+          64: settings_primary_active, 65: settings_alternate_1_active, 66: settings_alternate_2_active,
+          70: alarm_through_fault_count, 71: alarm_through_fault_current, 72: alarm_through_fault_cycles,
+          73: alarm_overcurrent_trip_count, 74: alarm_differential_trip_count, 75: alarm_current_demand,
+          76: alarm_current_demand_n, 77: alarm_load_current, 78: error_trip_coil, 79: alarm_power_factor_high,
+          80: alarm_power_factor_low, 81: alarm_power_reactive_demand, 82: alarm_power_reactive_positive,
+          83: alarm_power_reactive_negative, 84: w1_alarm_power, 85: w2_alarm_power, 90: event_captured_1,
+          91: event_captured_2, 92: waveform_captured, 93: w1_alarm_high_level, 94: w1_alarm_low_level,
+          95: w2_alarm_high_level, 96: w2_alarm_low_level, 100: error_cpu_eprom, 101: error_cpu_ram,
+          102: self_test_failed, 103: error_cpu_eeprom, 104: error_cpu_nvram, 105: error_dsp,
+          106: control_power_failure, 107: editor_access, 120: differential_disabled,
           121: differential_high_set_disabled, 122: w1_time_overcurrent_disabled, 123: w2_time_overcurrent_disabled,
           124: w1_neutral_time_overcurrent_disabled, 125: w2_neutral_time_overcurrent_disabled,
           126: w1_instantaneous_disabled, 127: w2_instantaneous_disabled, 128: w1_neutral_instantaneous_disabled,
           129: w2_neutral_instantaneous_disabled, 130: w1_instantaneous_2_disabled, 131: w2_instantaneous_2_disabled,
           132: w1_neutral_instantaneous_2_disabled, 133: w2_neutral_instantaneous_2_disabled,
-          134: w1_negative_sequence_disabled, 135: w2_negative_sequence_disabled, 136: input_alternate_1_opened,
-          137: input_alternate_2_opened, 138: input_event_capture_1_opened, 139: input_event_capture_2_opened,
-          140: input_waveform_capture_opened, 141: input_trip_opened, 142: input_sudden_pressure_opened,
-          143: input_trip_coil_monitor_opened, 162: input_user_1_closed, 163: input_user_1_opened,
-          164: input_user_2_closed, 165: input_user_2_opened, 166: input_user_3_closed, 167: input_user_3_opened,
-          168: input_user_4_closed, 169: input_user_4_opened, 170: input_user_5_closed, 171: input_user_5_opened,
-          172: input_user_6_closed, 173: input_user_6_opened, 174: input_user_7_closed, 175: input_user_7_opened,
-          176: input_user_8_closed, 177: input_user_8_opened, 178: input_user_9_closed, 179: input_user_9_opened,
-          180: input_cri_closed, 181: input_cri_opened
+          134: w1_negative_sequence_disabled, 135: w2_negative_sequence_disabled,
+          136: settings_alternate_1_input_opened, 137: settings_alternate_2_input_opened,
+          138: event_capture_1_input_opened, 139: event_capture_2_input_opened, 140: waveform_capture_input_opened,
+          141: trip_input_opened, 142: sudden_pressure_input_opened, 143: trip_coil_monitor_input_opened,
+          162: user_input_1_closed, 163: user_input_1_opened, 164: user_input_2_closed, 165: user_input_2_opened,
+          166: user_input_3_closed, 167: user_input_3_opened, 168: user_input_4_closed, 169: user_input_4_opened,
+          170: user_input_5_closed, 171: user_input_5_opened, 172: user_input_6_closed, 173: user_input_6_opened,
+          174: user_input_7_closed, 175: user_input_7_opened, 176: user_input_8_closed, 177: user_input_8_opened,
+          178: user_input_9_closed, 179: user_input_9_opened, 180: counter_reset_input_closed,
+          181: counter_reset_input_opened
         }
       code: {word: 7}
       value: {word: 8}

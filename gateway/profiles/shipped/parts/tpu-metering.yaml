@@ -75,7 +75,7 @@ blocks:
               - repeat: {"harmonic, label": [[harmonic_2, Second harmonic], [harmonic_5, Fifth harmonic], [harmonics, All harmonics]]}
                 let: {byte: $(harmonics_byte + 3 * harmonic_index + phase_index)}
                 points:
-                  w$(w)_current_$(phase)_$(harmonic):
+                  w$(w)_current_$(harmonic)_$(phase):
                     register: $(harmonics_register + byte // 2)
                     bits: $([0, 7] if byte % 2 else [8, 15])
                     divide: 2
@@ -138,26 +138,26 @@ blocks:
       # Tables 5-22 (present), 5-23 (peak) and 5-24 (minimum). The last two label powers as energies.
       # `slot` counts entries of five registers in the order of Table 5-23; `appendix_slot` in that of Appendix A.
       - repeat:
-          "quantity, present, slot, appendix_slot, coding, unit_name, label":
-            - [current_l1,        40641, 0,  0,  u32, A,    current in phase A]
-            - [current_l2,        40643, 1,  1,  u32, A,    current in phase B]
-            - [current_l3,        40645, 2,  2,  u32, A,    current in phase C]
-            - [current_n,         40647, 3,  3,  u32, A,    neutral current]
-            - [power_active_l1,   40649, 4,  4,  i32, kW,   active power in phase A]
-            - [power_active_l2,   40651, 5,  5,  i32, kW,   active power in phase B]
-            - [power_active_l3,   40653, 6,  6,  i32, kW,   active power in phase C]
-            - [power_reactive_l1, 40655, 8,  7,  i32, kvar, reactive power in phase A]
-            - [power_reactive_l2, 40657, 9,  8,  i32, kvar, reactive power in phase B]
-            - [power_reactive_l3, 40659, 10, 9,  i32, kvar, reactive power in phase C]
-            - [power_active,      40661, 7,  10, i32, kW,   total active power]
-            - [power_reactive,    40663, 11, 11, i32, kvar, total reactive power]
+          "demand, present, slot, appendix_slot, coding, unit_name, label":
+            - [current_demand_l1,        40641, 0,  0,  u32, A,    current in phase A]
+            - [current_demand_l2,        40643, 1,  1,  u32, A,    current in phase B]
+            - [current_demand_l3,        40645, 2,  2,  u32, A,    current in phase C]
+            - [current_demand_n,         40647, 3,  3,  u32, A,    neutral current]
+            - [power_active_demand_l1,   40649, 4,  4,  i32, kW,   active power in phase A]
+            - [power_active_demand_l2,   40651, 5,  5,  i32, kW,   active power in phase B]
+            - [power_active_demand_l3,   40653, 6,  6,  i32, kW,   active power in phase C]
+            - [power_reactive_demand_l1, 40655, 8,  7,  i32, kvar, reactive power in phase A]
+            - [power_reactive_demand_l2, 40657, 9,  8,  i32, kvar, reactive power in phase B]
+            - [power_reactive_demand_l3, 40659, 10, 9,  i32, kvar, reactive power in phase C]
+            - [power_active_demand,      40661, 7,  10, i32, kW,   total active power]
+            - [power_reactive_demand,    40663, 11, 11, i32, kvar, total reactive power]
         let: {at: $(5 * (slot if demand_totals == 'after_phases' else appendix_slot))}
         points:
-          $(quantity)_demand:          {type: $(coding), register: $(present), unit: $(unit_name), group: counters, description: Demand of $(label)}
-          $(quantity)_demand_max:      {type: $(coding), register: $(40769 + at), unit: $(unit_name), group: detail, description: Peak demand of $(label)}
-          $(quantity)_demand_max_time: {type: demand_time, register: $(40771 + at), group: detail, description: Time of the peak demand of $(label)}
-          $(quantity)_demand_min:      {type: $(coding), register: $(40897 + at), unit: $(unit_name), group: detail, description: Minimum demand of $(label)}
-          $(quantity)_demand_min_time: {type: demand_time, register: $(40899 + at), group: detail, description: Time of the minimum demand of $(label)}
+          $(demand):          {type: $(coding), register: $(present), unit: $(unit_name), group: counters, description: Demand of $(label)}
+          $(demand)_max:      {type: $(coding), register: $(40769 + at), unit: $(unit_name), group: detail, description: Peak demand of $(label)}
+          $(demand)_max_time: {type: demand_time, register: $(40771 + at), group: detail, description: Time of the peak demand of $(label)}
+          $(demand)_min:      {type: $(coding), register: $(40897 + at), unit: $(unit_name), group: detail, description: Minimum demand of $(label)}
+          $(demand)_min_time: {type: demand_time, register: $(40899 + at), group: detail, description: Time of the minimum demand of $(label)}
 
   # Table 5-25
   - defaults: {table: holding, group: counters}

@@ -11,39 +11,6 @@ options:
     choices: [disabled, enabled]
     description: What a set bit 3 of 40129 says about editing settings over the network
 
-# The usual poll reads 40129 to 40131, and 00591 to 00664: the targets, the seal-ins and all that lies between, since no
-# read passes over a pair that it does not want. Three windings add their own seal-ins. The rest follows at once when one
-# of these moves; the relay flags every input change and every alarm that it records, and the pairs keep what happened.
-summary:
-  points:
-    - tripped
-    - pickup
-    - sudden_pressure
-    - through_fault
-    - through_fault_count_alarm
-    - through_fault_current_alarm
-    - through_fault_cycles_alarm
-    - differential_trip_count_alarm
-    - overcurrent_trip_count_alarm
-    - current_demand_alarm
-    - current_n_demand_alarm
-    - settings_primary_active
-    - settings_alternate_1_active
-    - settings_alternate_2_active
-    - settings_changed_alarm
-    - restraint_2nd_harmonic_sealed_in
-    - restraint_5th_harmonic_sealed_in
-    - restraint_all_harmonics_sealed_in
-    - sudden_pressure_sealed_in
-    - self_test
-    - input_changed
-    - settings_changed
-    - new_fault_record
-    - new_operations_record
-    - power_cycled
-    - heartbeat_known
-  refresh: 10s
-
 types:
   output:  {table: coil, kind: momentary_pair}
   trip:    {type: output, rereads: [logs]}
@@ -59,11 +26,12 @@ blocks:
       # The relay has no single trip flag. Harmonic restraints are left out: they record a trip that was blocked.
       tripped:
         description: A target or a trip seal-in is set
+        kind: latched
         rereads: [logs, counters]
         value: >-
-          target_l1 or target_l2 or target_l3 or trip_87t_sealed_in or trip_87h_sealed_in
+          target_l1 or target_l2 or target_l3 or trip_differential_sealed_in or trip_differential_high_set_sealed_in
           or w1_trip_sealed_in or w2_trip_sealed_in
-          $('or w3_trip_sealed_in or trip_51g_sealed_in or trip_50g_sealed_in or trip_150g_sealed_in' if windings == 3 else '')
+          $('or w3_trip_sealed_in or trip_ground_time_overcurrent_sealed_in or trip_ground_instantaneous_sealed_in or trip_ground_instantaneous_2_sealed_in' if windings == 3 else '')
           $('or sudden_pressure_sealed_in' if sudden_pressure_trips else '')
 
     blocks:
@@ -72,82 +40,82 @@ blocks:
           w$(w)_trip_sealed_in:
             hidden: true
             value: >-
-              w$(w)_trip_51p_sealed_in or w$(w)_trip_50p_sealed_in or w$(w)_trip_150p_sealed_in
-              or w$(w)_trip_51n_sealed_in or w$(w)_trip_50n_sealed_in or w$(w)_trip_150n_sealed_in
-              or w$(w)_trip_46_sealed_in
+              w$(w)_trip_time_overcurrent_sealed_in or w$(w)_trip_instantaneous_sealed_in or w$(w)_trip_instantaneous_2_sealed_in
+              or w$(w)_trip_neutral_time_overcurrent_sealed_in or w$(w)_trip_neutral_instantaneous_sealed_in or w$(w)_trip_neutral_instantaneous_2_sealed_in
+              or w$(w)_trip_negative_sequence_sealed_in
 
       # Protection elements: Table 5-1 (operating, disabled, sealed in) and Table 5-7 (enabled by its logical input).
       # On two windings the relay also calls the N elements of winding 2 "G": 51N-2 is 51G-2.
       - repeat:
           "prefix, element, operating, disabled, sealed_in, enabled, label":
-            - ["",  87t,  00517, 00559, 00625, 10513, 87T percentage differential]
-            - ["",  87h,  00519, 00561, 00627, 10515, 87H high-set differential]
-            - [w1_, 51p,  00531, 00563, 00635, 10517, 51P-1 phase time overcurrent]
-            - [w2_, 51p,  00533, 00565, 00637, 10519, 51P-2 phase time overcurrent]
-            - [w1_, 50p,  00535, 00571, 00639, 10525, 50P-1 first phase instantaneous overcurrent]
-            - [w1_, 150p, 00537, 00579, 00641, 10533, 150P-1 second phase instantaneous overcurrent]
-            - [w2_, 50p,  00539, 00573, 00643, 10527, 50P-2 first phase instantaneous overcurrent]
-            - [w2_, 150p, 00541, 00581, 00645, 10535, 150P-2 second phase instantaneous overcurrent]
-            - [w1_, 51n,  00543, 00567, 00647, 10521, 51N-1 neutral time overcurrent]
-            - [w2_, 51n,  00545, 00569, 00649, 10523, 51N-2 neutral time overcurrent]
-            - [w1_, 50n,  00547, 00575, 00651, 10529, 50N-1 first neutral instantaneous overcurrent]
-            - [w1_, 150n, 00549, 00583, 00653, 10537, 150N-1 second neutral instantaneous overcurrent]
-            - [w2_, 50n,  00551, 00577, 00655, 10531, 50N-2 first neutral instantaneous overcurrent]
-            - [w2_, 150n, 00553, 00585, 00657, 10539, 150N-2 second neutral instantaneous overcurrent]
-            - [w1_, "46", 00555, 00587, 00659, 10541, 46-1 negative sequence overcurrent]
-            - [w2_, "46", 00557, 00589, 00661, 10543, 46-2 negative sequence overcurrent]
+            - ["",  differential,             00517, 00559, 00625, 10513, 87T percentage differential]
+            - ["",  differential_high_set,    00519, 00561, 00627, 10515, 87H high-set differential]
+            - [w1_, time_overcurrent,         00531, 00563, 00635, 10517, 51P-1 phase time overcurrent]
+            - [w2_, time_overcurrent,         00533, 00565, 00637, 10519, 51P-2 phase time overcurrent]
+            - [w1_, instantaneous,            00535, 00571, 00639, 10525, 50P-1 first phase instantaneous overcurrent]
+            - [w1_, instantaneous_2,          00537, 00579, 00641, 10533, 150P-1 second phase instantaneous overcurrent]
+            - [w2_, instantaneous,            00539, 00573, 00643, 10527, 50P-2 first phase instantaneous overcurrent]
+            - [w2_, instantaneous_2,          00541, 00581, 00645, 10535, 150P-2 second phase instantaneous overcurrent]
+            - [w1_, neutral_time_overcurrent, 00543, 00567, 00647, 10521, 51N-1 neutral time overcurrent]
+            - [w2_, neutral_time_overcurrent, 00545, 00569, 00649, 10523, 51N-2 neutral time overcurrent]
+            - [w1_, neutral_instantaneous,    00547, 00575, 00651, 10529, 50N-1 first neutral instantaneous overcurrent]
+            - [w1_, neutral_instantaneous_2,  00549, 00583, 00653, 10537, 150N-1 second neutral instantaneous overcurrent]
+            - [w2_, neutral_instantaneous,    00551, 00577, 00655, 10531, 50N-2 first neutral instantaneous overcurrent]
+            - [w2_, neutral_instantaneous_2,  00553, 00585, 00657, 10539, 150N-2 second neutral instantaneous overcurrent]
+            - [w1_, negative_sequence,        00555, 00587, 00659, 10541, 46-1 negative sequence overcurrent]
+            - [w2_, negative_sequence,        00557, 00589, 00661, 10543, 46-2 negative sequence overcurrent]
             # Three windings only
-            - [w3_, 51p,  00769, 00789, 00809, 10641, 51P-3 phase time overcurrent]
-            - [w3_, 50p,  00771, 00791, 00811, 10645, 50P-3 first phase instantaneous overcurrent]
-            - [w3_, 150p, 00773, 00793, 00813, 10649, 150P-3 second phase instantaneous overcurrent]
-            - [w3_, 51n,  00775, 00795, 00815, 10643, 51N-3 neutral time overcurrent]
-            - [w3_, 50n,  00777, 00797, 00817, 10647, 50N-3 first neutral instantaneous overcurrent]
-            - [w3_, 150n, 00779, 00799, 00819, 10651, 150N-3 second neutral instantaneous overcurrent]
-            - [w3_, "46", 00781, 00801, 00821, 10653, 46-3 negative sequence overcurrent]
-            - ["",  51g,  00783, 00803, 00823, 10655, 51G ground time overcurrent]
-            - ["",  50g,  00785, 00805, 00825, 10657, 50G first ground instantaneous overcurrent]
-            - ["",  150g, 00787, 00807, 00827, 10659, 150G second ground instantaneous overcurrent]
+            - [w3_, time_overcurrent,         00769, 00789, 00809, 10641, 51P-3 phase time overcurrent]
+            - [w3_, instantaneous,            00771, 00791, 00811, 10645, 50P-3 first phase instantaneous overcurrent]
+            - [w3_, instantaneous_2,          00773, 00793, 00813, 10649, 150P-3 second phase instantaneous overcurrent]
+            - [w3_, neutral_time_overcurrent, 00775, 00795, 00815, 10643, 51N-3 neutral time overcurrent]
+            - [w3_, neutral_instantaneous,    00777, 00797, 00817, 10647, 50N-3 first neutral instantaneous overcurrent]
+            - [w3_, neutral_instantaneous_2,  00779, 00799, 00819, 10651, 150N-3 second neutral instantaneous overcurrent]
+            - [w3_, negative_sequence,        00781, 00801, 00821, 10653, 46-3 negative sequence overcurrent]
+            - ["",  ground_time_overcurrent,  00783, 00803, 00823, 10655, 51G ground time overcurrent]
+            - ["",  ground_instantaneous,     00785, 00805, 00825, 10657, 50G first ground instantaneous overcurrent]
+            - ["",  ground_instantaneous_2,   00787, 00807, 00827, 10659, 150G second ground instantaneous overcurrent]
         when: windings == 3 or operating < 769
         points:
-          $(prefix)trip_$(element):                {type: trip, register: $(operating), description: $(label) is tripping}
-          $(prefix)trip_$(element)_sealed_in:      {type: seal_in, register: $(sealed_in), description: $(label) has tripped}
-          $(prefix)protection_$(element)_disabled: {type: output, register: $(disabled), description: $(label) is disabled}
-          $(prefix)protection_$(element)_enabled:  {type: input, register: $(enabled), description: $(label) is enabled by its logical input}
+          $(prefix)trip_$(element):           {type: trip, register: $(operating), description: $(label) is tripping}
+          $(prefix)trip_$(element)_sealed_in: {type: seal_in, register: $(sealed_in), description: $(label) has tripped}
+          $(prefix)$(element)_disabled:       {type: output, register: $(disabled), description: $(label) is disabled}
+          $(prefix)$(element)_enabled:        {type: input, register: $(enabled), description: $(label) is enabled by its logical input}
 
       # Table 5-1: the other logical outputs
       - points:
-          trip_differential:           {type: trip, register: 00513, description: Differential trip output is energised (DIFF)}
-          self_check_ok:               {type: output, register: 00515, primary: true, description: The self check finds no fault}
-          trip_circuit_failure:        {type: output, register: 00527, primary: true, description: Trip circuit is open (TCFA)}
-          trip_failure:                {type: trip, register: 00529, primary: true, description: Fault not cleared within the trip failure time (TFA)}
-          target_l1:                   {type: seal_in, register: 00591, description: Phase A target (PATA)}
-          target_l2:                   {type: seal_in, register: 00593, description: Phase B target (PBTA)}
-          target_l3:                   {type: seal_in, register: 00595, description: Phase C target (PCTA)}
-          pickup:                      {type: output, register: 00597, description: A protection element has picked up (PUA)}
-          sudden_pressure:             {type: trip, register: 00599, description: Sudden pressure alarm (63)}
-          through_fault:               {type: trip, register: 00601, description: Through fault alarm (THRUFA)}
-          through_fault_count_alarm:   {type: output, register: 00603, description: Through fault counter alarm (TFCA)}
-          through_fault_current_alarm: {type: output, register: 00605, description: Through fault kA summation alarm (TFKA)}
-          through_fault_cycles_alarm:  {type: output, register: 00607, description: Through fault cycle summation alarm (TFSCA)}
-          differential_trip_count_alarm: {type: output, register: 00609, description: Differential trip counter alarm (DTC)}
-          overcurrent_trip_count_alarm:  {type: output, register: 00611, description: Overcurrent trip counter alarm (OCTC)}
-          current_demand_alarm:        {type: output, register: 00613, description: Phase demand current alarm (PDA)}
-          current_n_demand_alarm:      {type: output, register: 00615, description: Neutral demand current alarm (NDA)}
-          settings_primary_active:     {type: output, register: 00617, rereads: [settings], description: Primary settings are in use (PRIM)}
-          settings_alternate_1_active: {type: output, register: 00619, rereads: [settings], description: Alternate 1 settings are in use (ALT1)}
-          settings_alternate_2_active: {type: output, register: 00621, rereads: [settings], description: Alternate 2 settings are in use (ALT2)}
-          settings_changed_alarm:      {type: output, register: 00623, latched: true, rereads: [settings], description: Settings table changed alarm (STCA)}
-          sudden_pressure_sealed_in:   {type: seal_in, register: 00663, description: Sudden pressure alarm has operated (63)}
-          load_current_alarm:          {type: output, register: 00683, description: Load current alarm (LOADA)}
-          power_factor_high_alarm:     {type: output, register: 00697, description: High power factor alarm (HPFA)}
-          power_factor_low_alarm:      {type: output, register: 00699, description: Low power factor alarm (LPFA)}
-          power_reactive_demand_alarm:   {type: output, register: 00701, description: Three-phase kvar demand alarm (VarDA)}
-          power_reactive_positive_alarm: {type: output, register: 00703, description: Positive three-phase kvar alarm (PVarA)}
-          power_reactive_negative_alarm: {type: output, register: 00705, description: Negative three-phase kvar alarm (NVarA)}
+          differential_output:           {type: trip, register: 00513, description: Differential trip output is energised (DIFF)}
+          self_check_ok:                 {type: output, register: 00515, primary: true, description: The self check finds no fault}
+          error_trip_coil:               {type: output, register: 00527, primary: true, description: Trip circuit is open (TCFA)}
+          trip_command_failed:           {type: trip, register: 00529, primary: true, description: Fault not cleared within the trip failure time (TFA)}
+          target_l1:                     {type: seal_in, register: 00591, description: Phase A target (PATA)}
+          target_l2:                     {type: seal_in, register: 00593, description: Phase B target (PBTA)}
+          target_l3:                     {type: seal_in, register: 00595, description: Phase C target (PCTA)}
+          pickup:                        {type: output, register: 00597, description: A protection element has picked up (PUA)}
+          sudden_pressure:               {type: trip, register: 00599, description: Sudden pressure alarm (63)}
+          through_fault:                 {type: trip, register: 00601, description: Through fault alarm (THRUFA)}
+          alarm_through_fault_count:     {type: output, register: 00603, description: Through fault counter alarm (TFCA)}
+          alarm_through_fault_current:   {type: output, register: 00605, description: "Through fault kA summation alarm (TFKA, or TFKA-2)"}
+          alarm_through_fault_cycles:    {type: output, register: 00607, description: Through fault cycle summation alarm (TFSCA)}
+          alarm_differential_trip_count: {type: output, register: 00609, description: Differential trip counter alarm (DTC)}
+          alarm_overcurrent_trip_count:  {type: output, register: 00611, description: Overcurrent trip counter alarm (OCTC)}
+          alarm_current_demand:          {type: output, register: 00613, description: Phase demand current alarm (PDA)}
+          alarm_current_demand_n:        {type: output, register: 00615, description: Neutral demand current alarm (NDA)}
+          settings_primary_active:       {type: output, register: 00617, rereads: [settings], description: Primary settings are in use (PRIM)}
+          settings_alternate_1_active:   {type: output, register: 00619, rereads: [settings], description: Alternate 1 settings are in use (ALT1)}
+          settings_alternate_2_active:   {type: output, register: 00621, rereads: [settings], description: Alternate 2 settings are in use (ALT2)}
+          alarm_settings_changed:        {type: output, register: 00623, latched: true, rereads: [settings], description: Settings table changed alarm (STCA)}
+          sudden_pressure_sealed_in:     {type: seal_in, register: 00663, description: Sudden pressure alarm has operated (63)}
+          alarm_load_current:            {type: output, register: 00683, description: Load current alarm (LOADA)}
+          alarm_power_factor_high:       {type: output, register: 00697, description: High power factor alarm (HPFA)}
+          alarm_power_factor_low:        {type: output, register: 00699, description: Low power factor alarm (LPFA)}
+          alarm_power_reactive_demand:   {type: output, register: 00701, description: Three-phase kvar demand alarm (VarDA)}
+          alarm_power_reactive_positive: {type: output, register: 00703, description: Positive three-phase kvar alarm (PVarA)}
+          alarm_power_reactive_negative: {type: output, register: 00705, description: Negative three-phase kvar alarm (NVarA)}
       - when: windings == 3
         points:
-          w3_through_fault_current_alarm: {type: output, register: 00829, description: Through fault kA summation alarm of winding 3 (TFKA-3)}
-          ground_overcurrent_alarm:       {type: output, register: 00839, description: Ground overcurrent alarm (OCA Gnd)}
+          w3_alarm_through_fault_current: {type: output, register: 00829, description: Through fault kA summation alarm of winding 3 (TFKA-3)}
+          alarm_ground_overcurrent:       {type: output, register: 00839, description: Ground overcurrent alarm (OCA Gnd)}
       - repeat:
           "harmonic, operating, sealed_in, label":
             - [2nd_harmonic,  00521, 00629, Second harmonic restraint (2HROA)]
@@ -164,10 +132,10 @@ blocks:
             - [3, 00835, 00831, 00833, 00837]
         when: w <= windings
         points:
-          w$(w)_overcurrent_alarm: {type: output, register: $(overcurrent), description: Overcurrent alarm of winding $(w) (OCA-$(w))}
-          w$(w)_high_level_alarm:  {type: output, register: $(high), description: High level detector of winding $(w) (HLDA-$(w))}
-          w$(w)_low_level_alarm:   {type: output, register: $(low), description: Low level detector of winding $(w) (LLDA-$(w))}
-          w$(w)_power_alarm:       {type: output, register: $(power), description: Positive three-phase kW alarm $(w) (PWatt$(w))}
+          w$(w)_alarm_overcurrent: {type: output, register: $(overcurrent), description: Overcurrent alarm of winding $(w) (OCA-$(w))}
+          w$(w)_alarm_high_level:  {type: output, register: $(high), description: High level detector of winding $(w) (HLDA-$(w))}
+          w$(w)_alarm_low_level:   {type: output, register: $(low), description: Low level detector of winding $(w) (LLDA-$(w))}
+          w$(w)_alarm_power:       {type: output, register: $(power), description: Positive three-phase kW alarm $(w) (PWatt$(w))}
       - repeat: {n: 1..9}
         points:
           user_output_$(n): {type: output, register: $(663 + 2 * n), description: User logical output $(n) (ULO$(n))}
@@ -227,30 +195,28 @@ blocks:
       - defaults: {table: holding}
         points:
           # Table 5-12
-          self_test:             {register: 40129, bit: 0, type: unsteady, description: A self test is running or has failed}
-          input_changed:         {register: 40129, bit: 1, type: flag, description: An input contact has changed}
-          settings_changed:      {register: 40129, bit: 2, type: flag, rereads: [settings], description: Settings were changed at the relay}
-          remote_edit_disabled:  {register: 40129, bit: 3, type: unsteady, invert: $(remote_edit_bit == 'enabled'), description: Settings cannot be edited over the network}
+          self_test:                 {register: 40129, bit: 0, type: unsteady, description: A self test is running or has failed}
+          input_changed:             {register: 40129, bit: 1, type: flag, description: An input contact has changed}
+          settings_changed:          {register: 40129, bit: 2, type: flag, rereads: [settings], description: Settings were changed at the relay}
+          remote_edit_disabled:      {register: 40129, bit: 3, type: unsteady, invert: $(remote_edit_bit == 'enabled'), description: Settings cannot be edited over the network}
           settings_alternate_1_flag: {register: 40129, bit: 4, type: unsteady, description: The status word's copy of ALT1}
           settings_alternate_2_flag: {register: 40129, bit: 5, type: unsteady, description: The status word's copy of ALT2}
-          new_fault_record:      {register: 40129, bit: 6, type: flag, rereads: [logs, counters], description: A fault was recorded}
-          power_cycled:          {register: 40129, bit: 7, type: flag, rereads: [settings, logs], description: Control power was cycled}
-          new_operations_record: {register: 40129, bit: 8, type: flag, rereads: [logs], description: An operation was recorded}
-          new_demand_max:        {register: 40129, bit: 9, type: flag, description: A new peak demand was recorded}
-          new_demand_min:        {register: 40129, bit: 10, type: flag, description: A new minimum demand was recorded}
+          new_fault_record:          {register: 40129, bit: 6, type: flag, rereads: [logs, counters], description: A fault was recorded}
+          power_cycled:              {register: 40129, bit: 7, type: flag, rereads: [settings, logs], description: Control power was cycled}
+          new_operations_record:     {register: 40129, bit: 8, type: flag, rereads: [logs], description: An operation was recorded}
+          new_demand_max:            {register: 40129, bit: 9, type: flag, description: A new peak demand was recorded}
+          new_demand_min:            {register: 40129, bit: 10, type: flag, description: A new minimum demand was recorded}
           # Table 5-13
-          failure_cpu_ram:          {register: 40130, bit: 0, description: Main CPU RAM has failed}
-          failure_cpu_eprom:        {register: 40130, bit: 1, description: EPROM checksum is wrong}
-          failure_cpu_nvram:        {register: 40130, bit: 2, description: Non-volatile RAM has failed}
-          failure_cpu_eeprom:       {register: 40130, bit: 3, description: EEPROM checksum is wrong}
-          failure_dsp_rom:          {register: 40130, bit: 8, description: DSP ROM has failed}
-          failure_dsp_internal_ram: {register: 40130, bit: 9, description: DSP internal RAM has failed}
-          failure_dsp_external_ram: {register: 40130, bit: 10, description: DSP external RAM has failed}
-          failure_dsp_adc:          {register: 40130, bit: 11, description: Analogue-to-digital converter has failed}
-          failure_dsp_dual_5v:      {register: 40130, bit: 12, description: DSP ±5 V supply has failed}
-          failure_dsp_dual_15v:     {register: 40130, bit: 13, description: DSP ±15 V supply has failed}
-          failure_dsp_5v:           {register: 40130, bit: 14, description: DSP +5 V supply has failed}
-          failure_dsp:              {register: 40130, bit: 15, description: DSP has failed (COP)}
-          heartbeat:                {register: 40131, bits: [8, 15], heartbeat: 5s, hidden: true, events: false, description: Changes every second}
-          # Brings the heartbeat into the summary's read without making every beat a change.
-          heartbeat_known:          {value: heartbeat is not null, hidden: true, events: false}
+          error_cpu_ram:          {register: 40130, bit: 0, description: Main CPU RAM has failed}
+          error_cpu_eprom:        {register: 40130, bit: 1, description: EPROM checksum is wrong}
+          error_cpu_nvram:        {register: 40130, bit: 2, description: Non-volatile RAM has failed}
+          error_cpu_eeprom:       {register: 40130, bit: 3, description: EEPROM checksum is wrong}
+          error_dsp_rom:          {register: 40130, bit: 8, description: DSP ROM has failed}
+          error_dsp_internal_ram: {register: 40130, bit: 9, description: DSP internal RAM has failed}
+          error_dsp_external_ram: {register: 40130, bit: 10, description: DSP external RAM has failed}
+          error_dsp_adc:          {register: 40130, bit: 11, description: Analogue-to-digital converter has failed}
+          error_dsp_dual_5v:      {register: 40130, bit: 12, description: DSP ±5 V supply has failed}
+          error_dsp_dual_15v:     {register: 40130, bit: 13, description: DSP ±15 V supply has failed}
+          error_dsp_5v:           {register: 40130, bit: 14, description: DSP +5 V supply has failed}
+          error_dsp:              {register: 40130, bit: 15, description: DSP has failed (COP)}
+          heartbeat:              {register: 40131, bits: [8, 15], heartbeat: 5s, hidden: true, events: false, description: Changes every second}

@@ -1,13 +1,13 @@
 # ABB TPU2000 and TPU2000R. Tables are those of TG 7.11.1.7-61, version 1.0.
 # A variant sets the constants `windings`, `output_contacts` and `output_pairs`.
-extends: [tpu-status.yaml, tpu-metering.yaml, tpu-commands.yaml, tpu-logs.yaml]
+extends: [tpu-status.yaml, tpu-summary.yaml, tpu-metering.yaml, tpu-commands.yaml, tpu-logs.yaml]
 manufacturer: ABB
 manual: TG 7.11.1.7-61
 
 options:
-  check_product_id:
+  check_identity:
     default: true
-    description: Take a device whose product ID (40171) is neither 14 nor 19 for the wrong kind of relay
+    description: Take a device for the wrong kind of relay if neither its product ID nor its catalogue number is a TPU's
   vt_ratio_register:
     default: 40160
     choices: [40160, 40159]
@@ -52,10 +52,14 @@ never_read:
     - [1409, 1456]  # the control groups hold the password
     - [1664, 2058]  # reading a record buffer zeroes its control register
 
-# Table 5-84. It does not say whether 34 and 36 are decimal or hexadecimal.
 constants:
+  is_tpu: >-
+    product_id in [14, 19]
+    or first(text(catalogue_number[0], catalogue_number[1], catalogue_number[2]), '') in ['488', '588']
   unknown_function: {means: function, text: invalid function code}
   local_control: {means: failure, text: supervisory control is disabled; switch the relay to remote}
+
+# Table 5-84. It does not say whether 34 and 36 are decimal or hexadecimal.
 exceptions:
   1: {means: failure, text: invalid password; set commands.password to that of the relay}
   4: {means: address, text: invalid register address}
@@ -66,10 +70,10 @@ exceptions:
   36: $(local_control)
   0x36: $(local_control)
 
-# The catalogue number decides nothing: the manual's own examples do not follow its scheme.
-# The product ID is 14 in Table 5-17 and 19 in Appendix A.
+# Either sign is enough, since the manual is unsure of both. The product ID is 14 in Table 5-17, but 19 and in the word
+# before it in Appendix A, and the examples of catalogue numbers do not follow their scheme.
 identity:
-  matches: $('product_id in [14, 19]' if check_product_id else null)
+  matches: $(is_tpu if check_identity else null)
   model: catalogue_number
   serial_number: serial_number
   firmware: firmware_version
@@ -78,17 +82,17 @@ blocks:
   - defaults: {table: holding, group: settings}
     points:
       # Table 5-14
-      metered_winding:              {register: 40132, bits: [0, 1], range: [0, 2], offset: 1, description: Winding on which power and demand are metered}
-      vt_delta:                     {register: 40132, bit: 2, description: "VTs are connected in delta, not wye"}
-      energy_in_mwh:                {register: 40132, bit: 3, description: The relay counts in MWh and Mvarh}
-      voltage_line_to_line:         {register: 40132, bit: 4, description: The relay shows line-to-line voltages}
-      catalogue_number:             {register: 40133, type: string, count: 10, description: Catalogue number}
-      firmware_version:             {register: 40143, divide: 100, description: Main CPU software version}
-      firmware_version_dsp:         {register: 40144, divide: 10, description: Analogue DSP software version}
-      firmware_version_front_panel: {register: 40145, divide: 10, description: Front panel software version}
-      firmware_version_comms:       {register: 40146, divide: 10, description: Communication card software version}
-      serial_number:                {register: 40147, type: u32, description: Serial number}
-      unit_name:                    {register: 40149, type: string, count: 9, description: Name given to the relay}
+      metered_winding:                {register: 40132, bits: [0, 1], range: [0, 2], offset: 1, description: Winding on which power and demand are metered}
+      vt_delta:                       {register: 40132, bit: 2, description: "VTs are connected in delta, not wye"}
+      energy_in_mwh:                  {register: 40132, bit: 3, description: The relay counts in MWh and Mvarh}
+      voltage_line_to_line:           {register: 40132, bit: 4, description: The relay shows line-to-line voltages}
+      catalogue_number:               {register: 40133, type: string, count: 10, description: Catalogue number}
+      firmware_version:               {register: 40143, divide: 100, description: Main CPU software version}
+      firmware_version_dsp:           {register: 40144, divide: 10, description: Analogue DSP software version}
+      firmware_version_front_panel:   {register: 40145, divide: 10, description: Front panel software version}
+      communication_firmware_version: {register: 40146, divide: 10, description: Communication card software version}
+      serial_number:                  {register: 40147, type: u32, description: Serial number}
+      unit_name:                      {register: 40149, type: string, count: 9, description: Name given to the relay}
       # Table 5-15. Metering is primary already, so these scale nothing.
       ct_ratio_phase:   {register: 40158, description: "Phase CT ratio, to 1"}
       ct_ratio_neutral: {register: $(40159 if vt_ratio_register == 40160 else 40160), description: "Neutral CT ratio, to 1"}
