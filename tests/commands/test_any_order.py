@@ -221,6 +221,7 @@ class World:
             name, cells = dice.choice([*by_hand, *((asked[0], {cell: 0}) for cell in (PERMIT, REMOTE))])
             self.breakers[name].put(cells)
         self.breakers[asked[0]].moves &= dice.random() < 0.95
+        self.loses_writes |= dice.random() < 0.1
         self.breakers[asked[0]].put({READY: int(dice.random() < 0.7)})
         self.send(*asked, "operate", dice.choice([source] * 9 + ["z"]), n)
         self.wait(dice.choice([0, 0.002, 0.03, 0.05, 0.08, 0.3]))
