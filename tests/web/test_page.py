@@ -28,8 +28,8 @@ async def test_an_operator_follows_a_trip_and_sees_the_gateway_go(tmp_path, brow
         await browser.sees(".card", "spare", "Offline", "L1 —")
         await browser.sees(".faults", "unit 9 is offline")
         await rig.until("/data/events", lambda found: found["events"], device="abb-pr123-1", types="record")
-        rig.relays[1].trip("short_time")
-        await browser.sees(".card", "abb-pr123-1", "Open", "Tripped", "trip_short_time")
+        rig.relays[1].trip("overload")
+        await browser.sees(".card", "abb-pr123-1", "Open", "Tripped", "trip_long_time")
         await browser.click("button", "Tripped")
         assert await browser.texts(".card h3") == ["abb-pr123-1"]
 
@@ -38,7 +38,7 @@ async def test_an_operator_follows_a_trip_and_sees_the_gateway_go(tmp_path, brow
             if await browser.texts(".card:focus"):
                 break
         await browser.press(ENTER)
-        await browser.sees(".trip", "Short time", "Current L1")
+        await browser.sees(".trip", "Long time", "Current L1")
         await browser.sees(".events tr", "breaker_position: closed -> open")
         await browser.sees(".legend", "L1")
         await browser.emulate(360, 740, "dark")
