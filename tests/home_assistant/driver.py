@@ -77,10 +77,26 @@ class Driver:
     async def press(self, entity_id):
         await self.hass.services.async_call("button", "press", {"entity_id": entity_id}, blocking=True)
 
-    async def enable_everything(self):
-        registry = entity_registry.async_get(self.hass)
-        for entry in list(registry.entities.values()):
-            registry.async_update_entity(entry.entity_id, disabled_by=None)
+    async def faults_of(self, components):
+        """By the platforms' own schemas and tables, since thousands of real entities would take many minutes."""
+        from homeassistant.components.mqtt import binary_sensor, button, event, sensor
+        from homeassistant.components.sensor.const import DEVICE_CLASS_STATE_CLASSES, DEVICE_CLASS_UNITS
+
+        platforms = {"binary_sensor": binary_sensor, "button": button, "event": event, "sensor": sensor}
+        faults = []
+        for component in components:
+            try:
+                config = platforms[component["platform"]].DISCOVERY_SCHEMA(component)
+                if "/state/" in config.get("state_topic", ""):
+                    shown = config["value_template"].async_render_with_possible_json_value
+                    label = component["value_template"].split("'")[3]
+                    assert shown(json.dumps({"values": {label: None}})) == shown("") == "None", "null is not unknown"
+                if component["platform"] == "sensor" and (kind := config.get("device_class")):
+                    assert config.get("unit_of_measurement") in DEVICE_CLASS_UNITS.get(kind, [None]), "wrong unit"
+                    assert config.get("state_class") in {None, *DEVICE_CLASS_STATE_CLASSES[kind]}, "wrong state class"
+            except Exception as error:
+                faults.append(f"{component}: {str(error)[:100]}")
+        return faults
 
     async def energy(self, entity_ids):
         """What the dashboard offers as energy, and what its own validation says against these as devices."""

@@ -4,13 +4,13 @@ import asyncio
 import json
 import os
 import re
-from collections import Counter
 from pathlib import Path
 from time import monotonic
 
 import pytest
 
-from gateway.profiles.loader import shipped_names
+from gateway.profiles.loader import load_profile, shipped_names
+from tests.support.discovery import components
 
 HERE = Path(__file__).parent
 # About its own code and a busy machine. And on removing a device, it clears the topic again for each disabled entity.
@@ -151,30 +151,12 @@ async def test_a_breaker_from_discovery_to_removal(site, hass):
     assert not complaints(seen)
 
 
-async def test_every_entity_of_every_shipped_profile_is_accepted(site, hass):
-    for name in shipped_names():
-        relay = await site.add(name, name, poll={"status": "2s", "metering": "20s", "detail": "10min"})
-        site.devices[name]["commands"] = {"allow": list(relay.profile.commands), "password": "0000"}
-        if not relay.profile.header.passwords:
-            del site.devices[name]["commands"]["password"]
-    await site.start()
-    await hass.until(lambda seen: sum(bool(d["sw_version"]) for d in seen["devices"].values()) == 13, "them all", 300)
-    await asyncio.sleep(10)
-    report(await hass.ask("look"))
-    await hass.ask("enable_everything")
-    await hass.stop()
-    await hass.start()
-
-    def is_filled_in(seen):
-        return all(entity["state"] not in (None, "unavailable") for entity in seen["entities"].values())
-
-    await hass.until(is_filled_in, "every entity to be available", 300)
-    await asyncio.sleep(10)
-    seen = await hass.ask("look")
-    configs = [json.loads(text) for topic, text in (await site.retained()).items() if topic.endswith("/config")]
-    offered = [component for config in configs for component in config["components"].values()]
-    refused = [c for c in offered if is_old(seen) and c.get("device_class") == "reactive_energy"]
-    unknown = Counter(name.split(".")[0] for name, entity in seen["entities"].items() if entity["state"] == "unknown")
-    print(f"{len(offered)} offered, {len(seen['entities'])} created, unknown: {unknown}, {len(seen['log'])} in the log")
-    assert not complaints(seen)
-    assert len(seen["entities"]) == len(offered) - len(refused)
+async def test_every_entity_of_every_shipped_profile_is_accepted(hass):
+    distinct = {
+        json.dumps(component): component
+        for name in shipped_names()
+        for component in components(name, allowed=load_profile(name).commands).values()
+    }
+    seen, faults = await hass.ask("look"), await hass.ask("faults_of", list(distinct.values()))
+    print(f"\nHome Assistant {seen['version']}: {len(distinct)} distinct entities, {len(faults)} with a fault")
+    assert not [fault for fault in faults if not (is_old(seen) and OF_OLD_RELEASES.search(fault))]

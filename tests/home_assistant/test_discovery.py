@@ -2,32 +2,20 @@ import json
 import re
 import subprocess
 import sys
-from datetime import UTC
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.config.site import CommandRules, DeviceSetup
 from gateway.mqtt.home_assistant import announcer, bridge
-from gateway.mqtt.home_assistant.discovery import Discovery
 from gateway.mqtt.home_assistant.names import Names
-from gateway.mqtt.topics import Topics
-from gateway.profiles.loader import load_profile, shipped_names
+from gateway.profiles.loader import shipped_names
 from gateway.profiles.point import Group
-from gateway.profiles.point_list import PointList
+from tests.support.discovery import components
 from tests.support.live_site import eventually
 
 FEEDER = "homeassistant/device/plant/feeder/config"
 NAMES = st.text("a_-5fü {", min_size=1, max_size=4)
-
-
-def components(profile_name, groups=tuple(Group), allowed=(), **choices):
-    rules = CommandRules(frozenset(allowed), frozenset({"close"}))
-    point_list = PointList(load_profile(profile_name), **choices)
-    device = DeviceSetup("feeder", 1, UTC, 0.3, dict.fromkeys(groups, 1.0), point_list, rules=rules)
-    discovery = Discovery(Names("homeassistant", "plant"), Topics("relays", "plant"), "plant")
-    return discovery.of_device(device, {})["components"]
 
 
 def announced(site, topic=FEEDER):
