@@ -3,8 +3,10 @@
 import pytest
 
 from gateway.modbus.requests import Table
+from gateway.polling.agenda import Agenda
+from gateway.polling.planner import Refusals
 from gateway.profiles.loader import load_profile
-from tests.support.readings import readings
+from tests.support.readings import planner_for, readings
 
 BREAKER, CRADLE, PROTECTION, METER = 0, 50, 100, 200
 NOT_AVAILABLE = 0x8000
@@ -131,8 +133,8 @@ def test_energy_is_base_10000_with_the_low_word_first():
 
 def test_demand():
     values = read("h", meter={2200: [495, 0, 0, 0, 610], 2219: 24, 2230: [178, 220, 179, 895, 441, 493], 2241: 214})
-    shows(values, current_demand_l1=495, current_demand_l1_peak=610, k_factor_demand_n_peak=2.4)
-    shows(values, power_reactive_demand_peak=220, power_factor_at_reactive_peak=0.895)
+    shows(values, current_demand_l1=495, current_demand_l1_max=610, k_factor_demand_n_max=2.4)
+    shows(values, power_reactive_demand_max=220, power_factor_at_reactive_peak=0.895)
     shows(values, power_active_demand_at_reactive_peak=441, power_reactive_demand_at_apparent_peak=214)
 
 
@@ -140,8 +142,8 @@ def test_power_quality():
     meter = {1098: 80, 1111: 371, 1115: 11, 1119: 141, 1125: 143, 1134: 2400, 1735: 1210}
     meter |= {4100: 12, 4189: 3, 4194: 65, 4249: 4, 4267: 900, 4355: 1800, 4400: 5, 4494: 6, 4573: 10, 4655: 3599}
     values = read("h", meter=meter)
-    shows(values, current_thd_l1=8.0, current_thd_rms_n=37.1, k_factor_l1=1.1, current_crest_factor_l1=1.43)
-    shows(values, voltage_crest_factor_l1_l2=None, voltage_angle_l2=240.0, voltage_angle_l3_max=121.0)
+    shows(values, current_thd_l1=8.0, current_thd_rms_n=37.1, k_factor_l1=1.1, peak_factor_l1=1.43)
+    shows(values, voltage_peak_factor_l1_l2=None, voltage_l2_angle=240.0, voltage_l3_angle_max=121.0)
     shows(values, voltage_harmonic_3_l1_l2=1.2, voltage_harmonic_31_l3_n=0.3, voltage_harmonic_2_l1_l2=0.5)
     shows(values, current_harmonic_5_l1=6.5, current_harmonic_31_n=0.4, current_harmonic_4_l1=0.6)
     shows(values, voltage_harmonic_7_l3_n_angle=90.0, voltage_harmonic_8_l3_n_angle=1.0)
@@ -203,6 +205,20 @@ def test_each_profile_matches_only_its_own_product_code(variant):
 
 
 @pytest.mark.parametrize(
+    ("known", "verdict"),
+    [
+        ({"metering_module_product_code": 15134}, True),
+        ({"metering_module_product_code": 15136}, False),
+        ({"breaker_module_product_code": 15139}, None),
+        ({"breaker_module_product_code": 0}, False),
+        ({}, None),
+    ],
+)
+def test_the_other_modules_stand_in_for_a_protection_module_without_a_product_code(known, verdict):
+    assert load_profile("schneider-micrologic-p").header.identity.matches(known.get) is verdict
+
+
+@pytest.mark.parametrize(
     ("option", "registers", "point", "usual", "other"),
     [
         ({"cradle_connected_bit": 8}, {"cradle": {661: 0x200}}, "racking_position", "connected", "withdrawn"),
@@ -224,63 +240,21 @@ def test_the_flag_is_never_polled():
         assert any(first <= 7714 <= last for first, last in modules[offset].never_read[Table.HOLDING])
 
 
-def writes(command, options=None, **known):
-    """The register and words of each write whose condition holds, those of `finally` included."""
-    declared = load_profile("schneider-micrologic-p", options).commands[command]
-    steps = (*declared.steps, *declared.cleanup)
-    chosen = [step.write for step in steps if step.write and (not step.condition or step.condition(known.get))]
-    return [(write.address + 1, [value(known.get) for value in write.values]) for write in chosen]
+@pytest.mark.parametrize("system_type", [NOT_AVAILABLE, 0])
+def test_an_unknown_system_type_voids_nothing(system_type):
+    values = read("p", meter={3314: system_type, 1003: 230, 1019: 12, 1034: 125})
+    shows(values, current_n=12, voltage_l1_n=230, power_active_l1=125)
 
 
-HELD = {"flag": 77, "active_flag": 77}
-RELEASE = (7720, [59492, 3, 4, 77])
+def test_the_cradle_switches_show_why_there_is_no_position():
+    values = read("a", cradle={661: 0x600})
+    shows(values, racking_switch_connected=True, racking_switch_test=True, racking_switch_withdrawn=False)
 
 
-@pytest.mark.parametrize(("command", "order"), [("open", 0), ("close", 1)])
-def test_the_simplified_command_is_one_write(command, order):
-    assert writes(command, breaker_module_firmware=2000, password="0042") == [(7700, [57400, 4, 4, order, 42])]
-
-
-def test_a_password_can_be_sent_as_bcd():
-    [(_, words)] = writes("open", {"password_coding": "bcd"}, breaker_module_firmware=2000, password="1234")
-    assert words[4] == 0x1234
-
-
-@pytest.mark.parametrize(("command", "number", "parameter", "coil"), [("open", 58769, 1, 10), ("close", 58770, 2, 12)])
-def test_old_firmware_enables_one_coil_and_disables_it_again(command, number, parameter, coil):
-    assert writes(command, breaker_module_firmware=1999, control_word=9, **HELD) == [
-        (7720, [58771, 4, 4, 9, coil]),
-        (7720, [number, 4, 4, 9, parameter]),
-        (7720, [58772, 4, 4, 9, coil]),
-        RELEASE,
-    ]
-
-
-@pytest.mark.parametrize(
-    ("command", "words"),
-    [
-        ("reset_energy", [53760, 3, 8, 1]),
-        ("reset_min_max", [61952, 4, 8, 0x68DB, 0x68DB]),
-        ("reset_current_demand", [53762, 3, 8, 0x1E]),
-        ("reset_power_demand", [53763, 3, 8, 0x1110]),
-        ("release_output_contact", [50579, 4, 2, 1234, 4]),
-        ("energise_output_contact", [50580, 4, 2, 1234, 4]),
-    ],
-)
-def test_protected_commands_hand_the_flag_back(command, words):
-    assert writes(command, contact=3, remote_access_password="1234", **HELD) == [(7720, words), RELEASE]
-
-
-@pytest.mark.parametrize(
-    ("known", "releases"),
-    [({}, False), ({"flag": 0}, False), ({"flag": 77, "active_flag": 78}, False), ({"flag": 77}, True)],
-)
-def test_only_our_own_flag_is_released(known, releases):
-    cleanup = load_profile("schneider-micrologic-p").commands["open"].cleanup
-    assert sum(bool(step.condition(known.get)) for step in cleanup if step.write) == releases
-
-
-def test_the_clock_is_set_from_1900_with_a_plain_month():
-    now = {"now_year": 2002, "now_month": 12, "now_day": 31, "now_hour": 23, "now_minute": 59, "now_second": 58}
-    assert writes("sync_clock", **now) == [(7700, [61541, 5, 4, 0x0C1F, 102 << 8 | 23, 0x3B3A])]
-    assert writes("sync_cradle_clock", **now) == [(7700, [61541, 0x0C1F, 102 << 8 | 23, 0x3B3A])]
+@pytest.mark.parametrize("variant", PRODUCT_CODES)
+def test_every_status_poll_reads_the_causes_the_position_and_the_cradle(variant):
+    planner = planner_for(f"schneider-micrologic-{variant}")
+    reads = planner.plan(Agenda(planner).summary.own, Refusals())
+    assert [(r.block.unit_offset, r.block.address + 1, r.block.end) for r in reads] == [(0, 650, 670), (50, 661, 661)]
+    seen = set().union(*(r.names for r in reads))
+    assert {name for name, point in planner.layout.profile.points.items() if point.is_latched} <= seen

@@ -277,7 +277,7 @@ async def test_micrologic_metering_events():
     entry = await forwarded("schneider-micrologic-h", "metering_events", EventFile(200, 10, 7183), words)
     assert entry["device_time"] == "2026-03-02T10:15:04.000Z"
     assert entry["fields"] == {
-        "event": "current_thd_l1",
+        "event": "alarm_current_thd_l1",
         "code": 35,
         "edge": "end",
         "priority": 1,

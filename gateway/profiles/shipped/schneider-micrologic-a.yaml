@@ -2,7 +2,7 @@ name: schneider-micrologic-a
 extends: parts/micrologic.yaml
 model: MicroLogic A
 description: Ammeter trip unit of MasterPacT, ComPacT NS and PowerPacT breakers
-constants: {variant: a, product: 15131}
+constants: {variant: a, product: 15131, metering_product: 15131}
 
 points:
   load_l1: {primary: true}

@@ -2,4 +2,4 @@ name: schneider-micrologic-h
 extends: [parts/micrologic.yaml, parts/micrologic-harmonics.yaml, parts/micrologic-alarms.yaml]
 model: MicroLogic H
 description: Harmonic-metering trip unit of MasterPacT, ComPacT NS and PowerPacT breakers
-constants: {variant: h, product: 15135}
+constants: {variant: h, product: 15135, metering_product: 15136}

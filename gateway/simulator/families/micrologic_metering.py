@@ -63,11 +63,11 @@ class Metering:
                 self._was_reset(stamp)
 
     def reset_current_demand(self, mask: int) -> None:
-        self._relay.fill({f"current_demand_{wire}_peak": 0 for bit, wire in enumerate(_WIRES, 1) if mask >> bit & 1})
+        self._relay.fill({f"current_demand_{wire}_max": 0 for bit, wire in enumerate(_WIRES, 1) if mask >> bit & 1})
         self._was_reset(3026)
 
     def reset_power_demand(self, mask: int) -> None:
-        self._relay.fill({f"power_{kind}_demand_peak": 0 for i, kind in enumerate(_POWERS, 1) if mask >> 4 * i & 1})
+        self._relay.fill({f"power_{kind}_demand_max": 0 for i, kind in enumerate(_POWERS, 1) if mask >> 4 * i & 1})
         self._was_reset(3029)
 
     def _was_reset(self, stamp: int) -> None:
@@ -91,9 +91,9 @@ class Metering:
             demands[name] = before + share * (values[live] - before)
             relay.fill({name: demands[name], f"{name}_predicted": demands[name]})
         for name, demand in demands.items():
-            if round(demand) > relay.words(f"{name}_peak")[0]:
-                relay.set(f"{name}_peak", demand)
-                relay.set_raw(f"{name}_peak_time", date(relay.device_time))
+            if round(demand) > relay.words(f"{name}_max")[0]:
+                relay.set(f"{name}_max", demand)
+                relay.set_raw(f"{name}_max_time", date(relay.device_time))
                 if name.startswith("power"):
                     at = f"at_{name.split('_')[1]}_peak"
                     relay.fill({f"power_{kind}_demand_{at}": demands[f"power_{kind}_demand"] for kind in _POWERS})
@@ -148,10 +148,10 @@ def _steady_quality() -> Iterator[tuple[str, float]]:
             yield f"{quantity}_thd_{member}", _THD[quantity]
             yield f"{quantity}_thd_rms_{member}", _THD[quantity] * _FUNDAMENTAL[quantity]
             if member not in _LINES:
-                yield f"{quantity}_crest_factor_{member}", 1.43
+                yield f"{'voltage_' if quantity == 'voltage' else ''}peak_factor_{member}", 1.43
             yield from ((f"{quantity}_harmonic_{rank}_{member}", size) for rank, size in _SPECTRA[quantity].items())
     for wire in _WIRES:
         yield from (
-            (name, 1.2) for name in (f"k_factor_{wire}", f"k_factor_demand_{wire}", f"k_factor_demand_{wire}_peak")
+            (name, 1.2) for name in (f"k_factor_{wire}", f"k_factor_demand_{wire}", f"k_factor_demand_{wire}_max")
         )
-    yield from zip((f"voltage_angle_{phase}" for phase in PHASES), (0, 240, 120), strict=True)
+    yield from zip((f"voltage_{phase}_angle" for phase in PHASES), (0, 240, 120), strict=True)

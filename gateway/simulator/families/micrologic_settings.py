@@ -7,14 +7,14 @@ from gateway.profiles.point import Value
 _PRODUCT_CODES = {"a": (15131, 15131), "p": (15133, 15134), "h": (15135, 15136)}
 
 _GENERAL: dict[str, Value] = {
-    "breaker_module_product_code": 15139, "breaker_module_address": 47, "breaker_module_parity": "even",
-    "breaker_module_baud_rate": 19200, "breaker_module_firmware": 2005,
-    "cradle_product_code": 15140, "cradle_address": 97, "cradle_parity": "even",
-    "cradle_baud_rate": 19200, "cradle_firmware": 2005, "racking_connected_count": 1,
+    "breaker_module_product_code": 15139, "setting_modbus_unit": 47, "setting_modbus_parity": "even",
+    "setting_modbus_baud": 19200, "breaker_module_firmware": 2005,
+    "cradle_product_code": 15140, "setting_cradle_modbus_unit": 97, "setting_cradle_modbus_parity": "even",
+    "setting_cradle_modbus_baud": 19200, "cradle_firmware": 2005, "racking_connected_count": 1,
     "firmware_version": 8244, "model_code": "60", "rating_plug": "iec_standard", "battery_charge": 100,
     "protection_module_label": "set!", "protection_module_name": "please set me up",
     "metering_module_label": "set!", "metering_module_name": "please set me up",
-    "language": "english_uk", "rated_frequency": "50_60_hz", "vt_primary": 690, "vt_secondary": 690,
+    "language": "english_uk", "frequency_range": "50_60_hz", "vt_primary": 690, "vt_secondary": 690,
     "neutral_ct": "internal", "remote_access": True, "output_contacts_fitted": 6, "is_masterpact": True,
     "breaker_standard": "iec", "breaker_family": "masterpact", "breaker_type": "NW10H1",
     "system_type": 41, "power_reactive_sign": "ieee_iec", "power_factor_sign": "iec",

@@ -26,13 +26,13 @@ blocks:
         points:
           basic_causes_void: {bit: 15, valid: null, kind: level, rereads: [], hidden: true}
           trip_long_time: {bit: 0, description: Tripped by long-time protection (Ir)}
-          trip_short_time: {bit: 1, description: Tripped by short-time protection (Isd)}
+          trip_short_time: {bit: 1, description: "Tripped by short-time protection (Isd)$('; an A also shows an instantaneous trip here' if variant == 'a' else '')"}
           trip_instantaneous: {bit: 2, description: Tripped by instantaneous protection (Ii)}
           trip_ground: {bit: 3, description: Tripped by ground-fault protection (Ig)}
           trip_earth_leakage: {bit: 4, description: Tripped by earth-leakage protection (IΔn)}
           trip_integrated_instantaneous: {bit: 5, description: Tripped by the breaker's own instantaneous override}
-          trip_self_temperature: {when: variant != 'a', bit: 6, description: Tripped by the trip unit's overtemperature}
-          trip_self_overvoltage: {when: variant != 'a', bit: 7, description: Tripped by the trip unit's internal overvoltage}
+          trip_temperature: {when: variant != 'a', bit: 6, description: Tripped by the trip unit's overtemperature}
+          trip_internal_overvoltage: {when: variant != 'a', bit: 7, description: Tripped by the trip unit's internal overvoltage}
           trip_advanced: {when: variant != 'a', bit: 8, description: Tripped by one of the advanced protections}
       - when: variant != 'a'
         points:
@@ -87,6 +87,10 @@ blocks:
       racking_position:
         {register: 661, type: word, bits: [8, 10], enum: {$(connected): connected, $(3 - connected): withdrawn, 4: test},
          only_listed: true, group: status, description: Position in the cradle}
+      # The switches themselves show what is wrong when the position is null.
+      racking_switch_connected: {register: 661, type: word, bit: $(cradle_connected_bit), group: status, events: false, description: Connected-position switch (CE)}
+      racking_switch_withdrawn: {register: 661, type: word, bit: $(17 - cradle_connected_bit), group: status, events: false, description: Disconnected-position switch (CD)}
+      racking_switch_test: {register: 661, type: word, bit: 10, group: status, events: false, description: Test-position switch (CT)}
       racking_contacts: {register: 661, type: u16, group: status, hidden: true}
       racking_connected_count: {register: 662, type: tally, group: counters, description: Times racked to connected}
       racking_withdrawn_count: {register: 663, type: tally, group: counters, description: Times racked to disconnected}
@@ -98,27 +102,27 @@ blocks:
       racking_test_time: {register: 690, description: Last racked to test}
 
   # What both modules have: tables 48 to 50 and 55, and 56 to 58 and 60.
-  - repeat: {"module, label, offset": [[breaker_module, Breaker module, 0], [cradle, Cradle module, 50]]}
+  - repeat: {"module, port, label, offset": [[breaker_module, modbus, Breaker module, 0], [cradle, cradle_modbus, Cradle module, 50]]}
     defaults: {table: holding, unit_offset: $(offset), group: settings, type: word}
     points:
       $(module)_product_code: {register: 515, description: $(label) product code}
-      $(module)_address: {register: 531, description: $(label) Modbus address}
-      $(module)_parity: {register: 532, enum: {0: none, 1: even}, description: $(label) parity}
-      $(module)_baud_rate: {register: 533, description: $(label) baud rate}
+      setting_$(port)_unit: {register: 531, description: $(label) Modbus address}
+      setting_$(port)_parity: {register: 532, enum: {0: none, 1: even}, description: $(label) parity}
+      setting_$(port)_baud: {register: 533, description: $(label) baud rate}
       $(module)_label: {register: 534, type: characters, count: 2, description: $(label) short name}
       $(module)_name: {register: 536, type: characters, count: 8, description: $(label) long name}
       $(module)_firmware: {register: 577, description: $(label) firmware version (2000 is 2.0)}
     blocks:
       - defaults: {group: detail, type: tally}
         points:
-          $(module)_messages_own: {register: 544, description: $(label) messages addressed to it}
-          $(module)_messages_other: {register: 545, description: $(label) messages addressed to others}
-          $(module)_messages_valid: {register: 546, description: $(label) messages with a good checksum}
-          $(module)_messages_corrupt: {register: 547, description: $(label) messages with a bad checksum}
-          $(module)_messages_unsupported: {register: 548, description: $(label) messages with an unknown function}
-          $(module)_messages_completed: {register: 549, description: $(label) Modbus event counter}
-          $(module)_messages_refused: {register: 550, description: $(label) exception replies}
-          $(module)_messages_broadcast: {register: 551, description: $(label) broadcasts received}
+          $(port)_own_count: {register: 544, description: $(label) messages addressed to it}
+          $(port)_other_count: {register: 545, description: $(label) messages addressed to others}
+          $(port)_message_count: {register: 546, description: $(label) messages with a good checksum}
+          $(port)_error_count: {register: 547, description: $(label) messages with a bad checksum}
+          $(port)_unknown_function_count: {register: 548, description: $(label) messages with an unknown function}
+          $(port)_event_count: {register: 549, description: $(label) Modbus event counter}
+          $(port)_exception_count: {register: 550, description: $(label) exception replies}
+          $(port)_broadcast_count: {register: 551, description: $(label) broadcasts received}
           $(module)_power_up_count: {register: 554, description: $(label) power-ups}
           $(module)_restart_count: {register: 555, description: $(label) restarts of any cause}
           $(module)_address_change_time: {register: 705, type: stamp, description: $(label) last change of address}

@@ -19,7 +19,6 @@ passwords:
 
 constants:
   digit_weight: $(10 if password_coding == 'decimal' else 16)
-  needed: true  # when the steps of a sequence apply, unless its user says otherwise
   preparing: false
   flag_is_ours: flag != 0 and first(active_flag, flag) == flag
   month_day: now_month << 8 | now_day
@@ -29,18 +28,15 @@ constants:
 sequences:
   # Table 9. The text asks in turn for a flag of 0 and of not 0; only the latter can be handed back.
   take_flag:
-    - {if: $(needed), read: {register: 7715, as: flag}}
-    - if: $(needed)
-      check: {that: flag != 0, reason: busy, detail: another Modbus master holds the command interface; try again in two minutes}
-    - {if: $(needed), read: {register: 7716, as: active_flag}}
-    - if: $(needed)
-      check: {that: active_flag == flag, reason: busy, detail: the command interface went to another Modbus master; try again in two minutes}
+    - read: {register: 7715, as: flag}
+    - check: {that: flag != 0, reason: busy, detail: another Modbus master holds the command interface; try again in two minutes}
+    - read: {register: 7716, as: active_flag}
+    - check: {that: active_flag == flag, reason: busy, detail: the command interface went to another Modbus master; try again in two minutes}
 
   send:
-    - {if: $(needed), pause: 20ms}
-    - {if: $(needed), write: {register: 7720, values: $(words), prepares: $(preparing)}}
-    - if: $(needed)
-      wait:
+    - pause: 20ms
+    - write: {register: 7720, values: $(words), prepares: $(preparing)}
+    - wait:
         register: 7717
         count: 3
         as: progress
@@ -51,14 +47,10 @@ sequences:
   # Table 10
   run:
     - use: send
-    - if: $(needed)
-      check: {that: "progress[2] != 10", detail: "the option is not fitted or remote access is off; check Com set-up at the trip unit"}
-    - if: $(needed)
-      check: {that: "progress[2] not in [11, 12, 14]", detail: "the keypad, a test kit or another master is using the trip unit (result {progress[2]}); try again when it is free"}
-    - if: $(needed)
-      check: {that: "progress[2] != 202", detail: "the trip unit refused the password; set remote_access_password to the code under Com set-up, Remote access"}
-    - if: $(needed)
-      check: {that: "progress[2] == 0", detail: "command $(words[0]) was refused with result {progress[2]}; look it up in table 10 of bulletin 0613IB1201"}
+    - check: {that: "progress[2] != 10", detail: "the option is not fitted or remote access is off; check Com set-up at the trip unit"}
+    - check: {that: "progress[2] not in [11, 12, 14]", detail: "the keypad, a test kit or another master is using the trip unit (result {progress[2]}); try again when it is free"}
+    - check: {that: "progress[2] != 202", detail: "the trip unit refused the password; set remote_access_password to the code under Com set-up, Remote access"}
+    - check: {that: "progress[2] == 0", detail: "command $(words[0]) was refused with result {progress[2]}; look it up in table 10 of bulletin 0613IB1201"}
 
   release_flag:
     - {if: $(flag_is_ours), pause: 20ms}
@@ -98,12 +90,12 @@ blocks:
         steps:
           - let: {earlier_result: $(result)}
           - {if: $(new_firmware), write: {register: 7700, values: [57400, 4, 4, $(simplified), $(code)]}}
-          - {use: take_flag, with: {needed: $(old_firmware)}}
+          - {if: $(old_firmware), use: take_flag}
           - {if: $(old_firmware), read: {register: 553, as: control_word}}
-          - {use: run, with: {needed: $(old_firmware), preparing: true, words: [58771, 4, 4, control_word, $(coil_mask)]}}
-          - {use: run, with: {needed: $(old_firmware), words: [$(number), 4, 4, control_word, $(parameter)]}}
+          - {if: $(old_firmware), use: run, with: {preparing: true, words: [58771, 4, 4, control_word, $(coil_mask)]}}
+          - {if: $(old_firmware), use: run, with: {words: [$(number), 4, 4, control_word, $(parameter)]}}
         finally:
-          - {use: send, with: {needed: control_word is not null, words: [58772, 4, 4, control_word, $(coil_mask)]}}
+          - {if: control_word is not null, use: send, with: {words: [58772, 4, 4, control_word, $(coil_mask)]}}
           - use: release_flag
         done: breaker_position == '$(position)'
         # The manual does not say when registers 802 and 803 clear, so an unchanged error may be an old one.

@@ -2,16 +2,17 @@
 constants:
   variant: null  # a, p or h; declared first, so that the other constants can use it
 
-  # Table 73, register 3314. An A has no system type.
+  # Table 73, register 3314. An A has no system type, and one that is not known voids nothing.
   by_system_type: $(variant != 'a' and null_by_system_type)
-  with_neutral_current: $('system_type in [30, 41]' if by_system_type else null)
-  with_neutral_voltage: $('system_type in [40, 41]' if by_system_type else null)
-  with_four_wires: $('system_type != 31' if by_system_type else null)
-  without_neutral_voltage: $('system_type in [30, 31]' if by_system_type else null)
+  with_neutral_current: $('first(system_type, 0) not in [31, 40]' if by_system_type else null)
+  with_neutral_voltage: $('first(system_type, 0) not in [30, 31]' if by_system_type else null)
+  with_four_wires: $('first(system_type, 0) != 31' if by_system_type else null)
+  without_neutral_voltage: $('first(system_type, 0) not in [40, 41]' if by_system_type else null)
 
   # Footnotes of tables 62, 83, 89 and 90. A model that is not known voids nothing.
   with_ground_protection: first(model_code, '') not in ['20', '30', '50', '70']
   with_ground_current: $(with_ground_protection if variant == 'a' else "first(model_code, '') not in ['20', '30', '70']")
+  with_neutral_ct: $(null if variant == 'a' else "first(neutral_ct, '') != 'none'")
   with_earth_leakage: first(model_code, '') not in ['20', '30', '50', '60']
 
   # Rows of: name, label, and when it is measured.

@@ -32,14 +32,14 @@ blocks:
           voltage_fundamental_$(pair)$(end): {register: $(1056 + i), type: integer, value: $(scaled_by) scale_factor_d, unit: V, description: Fundamental voltage $(label)$(remark)}
           voltage_thd_$(pair)$(end): {register: $(1092 + i), unit: "%", description: Distortion of voltage $(label) against the fundamental$(remark)}
           voltage_thd_rms_$(pair)$(end): {register: $(1102 + i), unit: "%", description: Distortion of voltage $(label) against the RMS value$(remark)}
-          voltage_crest_factor_$(pair)$(end):
+          voltage_peak_factor_$(pair)$(end):
             {register: $(1119 + i), type: hundredths, valid: $(without_neutral_voltage if pair_index < 3 else measured), description: Crest factor of voltage $(label)$(remark)}
       - repeat: {"wire, label, measured": $(conductors)}
         let: {i: $(wire_index + shift), factor: $('b' if wire == 'n' else 'a')}
         defaults: {valid: $(measured)}
         points:
           current_fundamental_$(wire)$(end): {register: $(1068 + i), type: integer, value: $(scaled_by) scale_factor_$(factor), unit: A, description: Fundamental current in $(label)$(remark)}
-          current_crest_factor_$(wire)$(end): {register: $(1125 + i), type: hundredths, description: Crest factor of the current in $(label)$(remark)}
+          peak_factor_$(wire)$(end): {register: $(1125 + i), type: hundredths, description: Crest factor of the current in $(label)$(remark)}
       - repeat: {"wire, label, measured": $(distorted_conductors)}
         let: {i: $(wire_index + shift)}
         defaults: {valid: $(measured)}
@@ -59,7 +59,7 @@ blocks:
         let: {i: $(phase_index + shift)}
         points:
           phase_shift_$(phase)$(end): {register: $(1112 + i), unit: °, description: Angle between voltage and current of $(upper(phase))$(remark)}
-          voltage_angle_$(phase)$(end): {register: $(1133 + i), unit: °, description: Angle of the $(upper(phase)) voltage against that of L1$(remark)}
+          voltage_$(phase)_angle$(end): {register: $(1133 + i), unit: °, description: Angle of the $(upper(phase)) voltage against that of L1$(remark)}
 
   # Tables 74 and 75: odd ranks from 4100, even ones from 4400. They list angles only for the lowest ranks.
   - repeat: {rank: 2..31}

@@ -96,21 +96,24 @@ blocks:
           event:
             word: 4
             enum: {
-              1: overcurrent_l1, 2: overcurrent_l2, 3: overcurrent_l3, 4: overcurrent_n, 5: overcurrent_ground,
-              6: undercurrent_l1, 7: undercurrent_l2, 8: undercurrent_l3, 9: current_unbalance_l1,
-              10: current_unbalance_l2, 11: current_unbalance_l3, 12: overvoltage_l1, 13: overvoltage_l2,
-              14: overvoltage_l3, 15: undervoltage_l1, 16: undervoltage_l2, 17: undervoltage_l3,
-              18: voltage_unbalance_l1, 19: voltage_unbalance_l2, 20: voltage_unbalance_l3, 21: power_apparent_high,
-              22: power_active_import_high, 23: power_active_export_high, 24: power_reactive_import_high,
-              25: power_reactive_export_high, 26: power_apparent_low, 27: power_active_import_low,
-              28: power_active_export_low, 29: power_reactive_import_low, 30: power_reactive_export_low,
-              31: power_factor_lagging, 32: power_factor_leading, 33: power_factor_fundamental_lagging,
-              34: power_factor_fundamental_leading, 35: current_thd_l1, 36: current_thd_l2, 37: current_thd_l3,
-              38: voltage_thd_l1_l2, 39: voltage_thd_l2_l3, 40: voltage_thd_l3_l1, 41: voltage_thd_l1_n,
-              42: voltage_thd_l2_n, 43: voltage_thd_l3_n, 44: demand_apparent_high, 45: demand_active_import_high,
-              46: demand_active_export_high, 47: demand_reactive_import_high, 48: demand_reactive_export_high,
-              49: demand_apparent_low, 50: demand_active_import_low, 51: demand_active_export_low,
-              52: demand_reactive_import_low, 53: demand_reactive_export_low
+              1: alarm_overcurrent_l1, 2: alarm_overcurrent_l2, 3: alarm_overcurrent_l3, 4: alarm_overcurrent_n,
+              5: alarm_overcurrent_ground, 6: alarm_undercurrent_l1, 7: alarm_undercurrent_l2, 8: alarm_undercurrent_l3,
+              9: alarm_current_unbalance_l1, 10: alarm_current_unbalance_l2, 11: alarm_current_unbalance_l3,
+              12: alarm_overvoltage_l1, 13: alarm_overvoltage_l2, 14: alarm_overvoltage_l3, 15: alarm_undervoltage_l1,
+              16: alarm_undervoltage_l2, 17: alarm_undervoltage_l3, 18: alarm_voltage_unbalance_l1,
+              19: alarm_voltage_unbalance_l2, 20: alarm_voltage_unbalance_l3, 21: alarm_power_apparent_high,
+              22: alarm_power_active_import_high, 23: alarm_power_active_export_high,
+              24: alarm_power_reactive_import_high, 25: alarm_power_reactive_export_high, 26: alarm_power_apparent_low,
+              27: alarm_power_active_import_low, 28: alarm_power_active_export_low, 29: alarm_power_reactive_import_low,
+              30: alarm_power_reactive_export_low, 31: alarm_power_factor_lagging, 32: alarm_power_factor_leading,
+              33: alarm_power_factor_fundamental_lagging, 34: alarm_power_factor_fundamental_leading,
+              35: alarm_current_thd_l1, 36: alarm_current_thd_l2, 37: alarm_current_thd_l3, 38: alarm_voltage_thd_l1_l2,
+              39: alarm_voltage_thd_l2_l3, 40: alarm_voltage_thd_l3_l1, 41: alarm_voltage_thd_l1_n,
+              42: alarm_voltage_thd_l2_n, 43: alarm_voltage_thd_l3_n, 44: alarm_demand_apparent_high,
+              45: alarm_demand_active_import_high, 46: alarm_demand_active_export_high,
+              47: alarm_demand_reactive_import_high, 48: alarm_demand_reactive_export_high,
+              49: alarm_demand_apparent_low, 50: alarm_demand_active_import_low, 51: alarm_demand_active_export_low,
+              52: alarm_demand_reactive_import_low, 53: alarm_demand_reactive_export_low
             }
           code: {word: 4}
           edge: {type: record_edge}

@@ -62,12 +62,12 @@ blocks:
         defaults: {valid: $(measured)}
         points:
           current_demand_$(wire): {register: $(2200 + wire_index), unit: A, description: Current demand in $(label)}
-          current_demand_$(wire)_peak: {register: $(2204 + wire_index), unit: A, description: Peak current demand in $(label)}
+          current_demand_$(wire)_max: {register: $(2204 + wire_index), unit: A, description: Peak current demand in $(label)}
           k_factor_demand_$(wire): {when: variant == 'h', register: $(2212 + wire_index), type: tenths, group: detail, description: K-factor demand in $(label)}
-          k_factor_demand_$(wire)_peak: {when: variant == 'h', register: $(2216 + wire_index), type: tenths, group: detail, description: Peak K-factor demand in $(label)}
-          current_demand_$(wire)_peak_time: {register: $(3005 + 3 * wire_index), type: stamp, group: detail, description: Time of the peak current demand in $(label)}
-          k_factor_demand_$(wire)_peak_time: {register: $(3041 + 3 * wire_index), type: stamp, group: detail, description: Time of the peak K-factor demand in $(label)}
-          current_squared_demand_$(wire)_peak_time: {register: $(3053 + 3 * wire_index), type: stamp, group: detail, description: Time of the peak I² demand in $(label)}
+          k_factor_demand_$(wire)_max: {when: variant == 'h', register: $(2216 + wire_index), type: tenths, group: detail, description: Peak K-factor demand in $(label)}
+          current_demand_$(wire)_max_time: {register: $(3005 + 3 * wire_index), type: stamp, group: detail, description: Time of the peak current demand in $(label)}
+          k_factor_demand_$(wire)_max_time: {register: $(3041 + 3 * wire_index), type: stamp, group: detail, description: Time of the peak K-factor demand in $(label)}
+          current_squared_demand_$(wire)_max_time: {register: $(3053 + 3 * wire_index), type: stamp, group: detail, description: Time of the peak I² demand in $(label)}
 
       # Tables 71 and 72. Each peak keeps the other two demands of its moment.
       - repeat:
@@ -78,12 +78,12 @@ blocks:
         let: {at: $(2224 + 6 * kind_index)}
         points:
           power_$(kind)_demand: {register: $(at), unit: $(unit), description: Demand of $(kind) power}
-          power_$(kind)_demand_peak: {register: $(at + 1), unit: $(unit), description: Peak demand of $(kind) power}
+          power_$(kind)_demand_max: {register: $(at + 1), unit: $(unit), description: Peak demand of $(kind) power}
           power_$(kind)_demand_predicted: {register: $(at + 2), unit: $(unit), description: Demand of $(kind) power expected at the end of the window}
           power_factor_at_$(kind)_peak: {register: $(at + 3), type: factor, group: detail, description: Power factor at the peak of $(kind) demand}
           power_$(second)_demand_at_$(kind)_peak: {register: $(at + 4), unit: $(second_unit), group: detail, description: Demand of $(second) power at the peak of $(kind) demand}
           power_$(third)_demand_at_$(kind)_peak: {register: $(at + 5), unit: $(third_unit), group: detail, description: Demand of $(third) power at the peak of $(kind) demand}
-          power_$(kind)_demand_peak_time: {register: $(3017 + 3 * kind_index), type: stamp, group: detail, description: Time of the peak demand of $(kind) power}
+          power_$(kind)_demand_max_time: {register: $(3017 + 3 * kind_index), type: stamp, group: detail, description: Time of the peak demand of $(kind) power}
 
       # Tables 65 and 72
       - defaults: {group: detail, type: stamp}

@@ -44,7 +44,7 @@ blocks:
       load_l1: {register: 8837, unit: "%", group: metering, description: Current in L1 against Ir}
       load_l2: {register: 8838, unit: "%", group: metering, description: Current in L2 against Ir}
       load_l3: {register: 8839, unit: "%", group: metering, description: Current in L3 against Ir}
-      load_n: {register: 8840, unit: "%", group: metering, valid: $(null if variant == 'a' else "neutral_ct != 'none'"), description: Current in N against the neutral setting}
+      load_n: {register: 8840, unit: "%", group: metering, valid: $(with_neutral_ct), description: Current in N against the neutral setting}
       load_ground: {register: 8841, unit: "%", group: metering, valid: $(with_ground_protection), description: Ground-fault current against Ig}
       load_earth_leakage: {register: 8842, type: hundredths, unit: "%", group: metering, valid: $(with_earth_leakage), description: Earth-leakage current against IΔn}
       battery_charge: {register: 8843, unit: "%", group: counters, description: Charge of the trip unit's battery}
@@ -83,7 +83,7 @@ blocks:
           protection_module_label: {register: 9604, type: characters, count: 2, description: Protection module short name}
           protection_module_name: {register: 9606, type: characters, count: 8, description: Protection module long name}
           language: {register: 9614, enum: {1: french, 2: english_us, 4: english_uk, 8: german, 16: spanish, 32: italian, 64: other}, description: Language of the display}
-          rated_frequency: {register: 9615, enum: {1: 50_60_hz, 8: 400_hz}, description: Rated frequency}
+          frequency_range: {register: 9615, enum: {1: 50_60_hz, 8: 400_hz}, description: Rated frequency}
           vt_primary: {register: 9616, unit: V, description: Rated primary voltage of the voltage transformer}
           vt_secondary: {register: 9617, unit: V, description: Rated secondary voltage of the voltage transformer}
           neutral_ct: {register: 9618, enum: {0: none, 1: internal, 2: external}, description: Current transformer of the neutral}
@@ -108,7 +108,7 @@ blocks:
               fault_current_$(pole)_max: {register: $(8833 + pole_index), scale: $(peak_fault_current_step), description: Highest fault current in $(upper(pole)) against In}
               contact_wear_$(pole): {register: $(9094 + pole_index), description: Contact wear of pole $(upper(pole))}
 
-          # Table 84. A pickup is set while the set point is exceeded, before the delay has run out.
+          # Table 84. A bit is set as soon as the set point is exceeded, and not only once the delay has run out.
           - defaults: {type: u16, group: status}
             points:
               basic_pickups_void: {register: 8862, bit: 15, hidden: true}

@@ -37,16 +37,27 @@ modules:
     readable:
       holding: [[999, 1898], [1999, 2298], [2999, 3998], [4099, 6898], [7099, 7498]]
 
-identity: {matches: product_code == $(product), model: model, serial_number: serial_number, firmware: firmware_version}
+# Register 8716 is in none of the blocks of table 5, so it may be refused, and the trip unit may have no supply. The
+# metering module then tells the variant, and the breaker module can at least show that this is no MicroLogic.
+identity:
+  matches: >-
+    first(
+    product_code == $(product),
+    metering_module_product_code == $(metering_product) if metering_module_product_code in [15131, 15134, 15136] else null,
+    false if breaker_module_product_code != 15139 else null)
+  model: model
+  serial_number: serial_number
+  firmware: firmware_version
 
-# Registers 661 to 670, in one read. The counters show a trip that was reset between two polls.
+# Registers 650 to 670 in one read, and the cradle. A cause can come later than its trip, since the trip unit has to
+# pass it on. The counters show a trip that was reset between two polls.
 summary:
-  points: [breaker_position, tripped, trip_count, trip_indication_count, control_mode]
+  points: [trip_long_time, breaker_position, tripped, trip_count, trip_indication_count, control_mode, racking_position]
   refresh: $(status_refresh)s
 
 options:
   status_refresh:
-    description: Seconds between reads of racking position, pickups, alarms and output contacts while the breaker stands still
+    description: Seconds between reads of a P's or H's pickups, alarms and output contacts while the breaker stands still
     default: 10
     min: 0.5
     max: 600
