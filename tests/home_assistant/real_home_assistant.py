@@ -85,6 +85,7 @@ async def test_a_breaker_from_discovery_to_removal(site, hass):
     await site.start()
     await hass.shows("sensor.feeder_breaker_position", "closed")
     await hass.shows("sensor.spare_1_0_breaker_position", "closed")
+    await hass.until(lambda seen: state(seen, "sensor.own_temperature"), "the user's own profile")
     seen = await hass.until(lambda seen: seen["devices"]["feeder"]["serial_number"], "the serial number")
     report(seen)
     assert seen["devices"]["feeder"]["via_device_id"] == seen["devices"]["Relay gateway plant"]["id"]
