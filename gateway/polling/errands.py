@@ -83,8 +83,9 @@ class Poll:
     def __init__(
         self, device: Device, needs: Needs, lane: Lane, period: float, phase: float, put: Put, swept: Callable[[], None]
     ) -> None:
-        self._device, self._needs, self.lane, self.period, self._phase = device, needs, lane, period, phase
+        self._device, self._needs, self._lane, self.period, self._phase = device, needs, lane, period, phase
         self._put, self._swept = put, swept
+        self._usual_lane, self._prompt_lane = lane, Lane.PROMPT if lane > Lane.METERING else lane
         self._interval = period  # between the starts of the last two sweeps
         self._due = math.inf
         self._sweep: Sweep | None = None
@@ -103,7 +104,7 @@ class Poll:
 
     def restart(self) -> None:
         self.stop()
-        self._schedule(monotonic())
+        self._schedule(monotonic(), self._prompt_lane)
 
     def stop(self) -> None:
         self._sweep, self._started, self._interval = None, -math.inf, self.period
@@ -113,7 +114,7 @@ class Poll:
         if self._sweep:
             self._is_wanted_again = True
         elif self._due < math.inf:
-            self._schedule(min(self._due, monotonic()))
+            self._schedule(min(self._due, monotonic()), self._prompt_lane)
 
     async def step(self) -> None:
         sweep = self._sweep or self._begin()
@@ -173,12 +174,16 @@ class Poll:
         # A sweep that called for another keeps its place in the lane, but only once: a point may chatter.
         self._has_kept_its_place = self._is_wanted_again and not self._has_kept_its_place
         due = now if self._is_wanted_again else max(due, now)
-        self._schedule(min(self._due, due) if self._has_kept_its_place else due)
+        lane = self._prompt_lane if self._is_wanted_again else self._usual_lane
+        self._schedule(min(self._due, due) if self._has_kept_its_place else due, lane)
         self._swept()
 
-    def _schedule(self, due: float) -> None:
+    def _schedule(self, due: float, lane: Lane | None = None) -> None:
+        if lane is not None and lane is not self._lane:
+            self._put(self, self._lane, math.inf)
+            self._lane = lane
         self._due = due
-        self._put(self, self.lane, due)
+        self._put(self, self._lane, due)
 
 
 class SummaryPoll(Poll):

@@ -14,18 +14,19 @@ class Lane(IntEnum):
     COMMAND = 1
     URGENT = 2  # takes turns with status
     STATUS = 3
-    PROBE = 4
-    METERING = 5
-    LOGS = 6
-    COUNTERS = 7
-    SETTINGS = 8
-    DETAIL = 9
+    PROMPT = 4  # a slow group that has not been read yet, or is known to have changed
+    PROBE = 5
+    METERING = 6
+    LOGS = 7
+    COUNTERS = 8
+    SETTINGS = 9
+    DETAIL = 10
 
 
 # When status alone could fill the line, all the lanes behind it get at most this much.
 BACKGROUND_SHARE = 0.4
 # They divide what they get by these weights, so the least urgent slow down first and none starves.
-WEIGHTS = {Lane.PROBE: 32, Lane.METERING: 32, Lane.LOGS: 8, Lane.COUNTERS: 4, Lane.SETTINGS: 2, Lane.DETAIL: 1}
+WEIGHTS = {Lane.PROMPT: 64, Lane.PROBE: 32, Lane.METERING: 32, Lane.LOGS: 8, Lane.COUNTERS: 4, Lane.SETTINGS: 2, Lane.DETAIL: 1}
 # They go before a status poll that is due only once they are this late.
 SLACK = 0.1
 # Commands that have kept the line for this long take turns with polls, so that a flood hides no trip.

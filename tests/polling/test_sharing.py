@@ -44,8 +44,8 @@ def turns(lanes, count):
 def test_a_full_line_is_shared_by_weight_and_nothing_starves():
     taken = Counter(turns([Lane.STATUS, *WEIGHTS], 20000))
     rest = 20000 - taken[Lane.STATUS]
-    assert 6000 < rest <= 8000
-    assert [taken[lane] for lane in WEIGHTS] == pytest.approx([rest * w / 79 for w in (32, 32, 8, 4, 2, 1)], rel=0.05)
+    assert rest == pytest.approx(8000, rel=0.02)
+    assert [taken[lane] for lane in WEIGHTS] == pytest.approx([rest * w / 143 for w in (64, 32, 32, 8, 4, 2, 1)], rel=0.05)
 
 
 def test_opening_goes_first_but_a_flood_of_commands_hides_no_trip():
@@ -62,6 +62,12 @@ def test_groups_are_on_time_spread_out_and_never_hold_status_back(line):
     assert min(b.time - a.time for a, b in pairwise(r for r in requests if r.address == 200)) > 0.4
     assert not any(r.address == 600 for r in line.requests), "a group that is off was read"
     assert not line.bus.faults.current
+
+
+def test_every_group_is_read_once_soon_even_on_a_line_that_metering_fills(line):
+    start(line, 16, status=0, metering=0, detail=600)
+    line.run(15)
+    assert {r.unit for r in line.requests if r.address == 600} == set(line.units)
 
 
 def test_overload_slows_the_least_urgent_and_says_so_once(line):
