@@ -23,15 +23,18 @@ class Batch:
         return bool(self.outbox or self.journal or self.memory or self.history)
 
     def remove_from_outbox(self, row: int) -> None:
+        """A message is written once, so one that is still here has never been on disk."""
         if self.outbox.pop(row, None) is None:
             self.outbox[row] = None
 
-    def absorb(self, newer: Batch) -> None:
+    def absorb(self, newer: Batch, newest_on_disk: int) -> None:
+        """After a failed write. What came and went without reaching the disk leaves no trace, so this stays bounded."""
         for row, message in newer.outbox.items():
             if message:
                 self.outbox[row] = message
             else:
                 self.remove_from_outbox(row)
         self.journal |= newer.journal
+        self.journal = {row: entry for row, entry in self.journal.items() if entry or row <= newest_on_disk}
         self.memory |= newer.memory
         self.history += newer.history

@@ -61,7 +61,7 @@ class Store:
         self._changed = asyncio.Event()
         self._news = {kind: asyncio.Event() for kind in Kind}
         self._unsaved: dict[int, str] = {}
-        self._last_row = self._released = 0
+        self._last_row = self._released = self._newest_on_disk = 0
         self._retry_at = 0.0
         self._lock = -1
 
@@ -87,7 +87,7 @@ class Store:
             self._memory[device, topic][sys.intern(name)] = value
         self.journal_rows = contents.journal
         rows = [row for row, _, _ in contents.outbox[-1:]] + [row for row, _ in contents.journal[-1:]]
-        self._released = self._last_row = max([self._last_row, *rows])
+        self._released = self._newest_on_disk = self._last_row = max([self._last_row, *rows])
 
     async def run(self) -> None:
         while True:
@@ -182,11 +182,11 @@ class Store:
             try:
                 await asyncio.shield(self._in_thread(self._database.write, batch, self.limits.history))
             except DiskError as error:
-                batch.absorb(self._batch)
+                batch.absorb(self._batch, self._newest_on_disk)
                 self._batch = batch
                 await self._recover(error)
             else:
-                is_saved, self._retry_at = True, 0.0
+                is_saved, self._retry_at, self._newest_on_disk = True, 0.0, last_row
                 self.faults.clear("disk", "the store can be written again")
                 for row in batch.outbox:
                     self._unsaved.pop(row, None)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from gateway.config.settings import Limits
+from gateway.store.batch import Batch
 from gateway.store.events import EventLog
 from gateway.store.schema import VERSION, StoreError
 from gateway.store.store import Kind, Store
@@ -145,3 +146,9 @@ async def test_damage_that_shows_only_on_writing_costs_no_waiting_event(tmp_path
     async with opened(tmp_path) as (store, events):
         assert [(e["seq"], e.get("value")) for e in await waiting(store)] == [(1, 1), (2, 2), (3, 3), (4, None)]
     assert any(tmp_path.glob("*.damaged-*"))
+
+
+def test_rows_that_come_and_go_while_the_disk_is_full_leave_no_trace():
+    unsaved = Batch(outbox={8: ("event", "a", "{}")}, journal={9: (0, "a", "{}")})
+    unsaved.absorb(Batch(outbox={3: None, 8: None}, journal={4: None, 9: None}), newest_on_disk=7)
+    assert (unsaved.outbox, unsaved.journal) == ({3: None}, {4: None})
