@@ -49,10 +49,10 @@ families:
 
   # RH0303.001
   - name: PR212
-    addressing: {addressing: [standard, abb_sace]}
+    addressing: {addressing: [standard, abb]}
     marks:
-      - {when: slave_id == 22}
-    confirm: modbus_baud in [9600, 19200]
+      - {when: device_id == 22}
+    confirm: setting_modbus_baud in [9600, 19200]
     models:
       - {profile: abb-pr212, certainty: certain, because: its slave ID says so}
     options:

@@ -41,7 +41,7 @@ def test_a_value_is_shown_with_where_it_came_from(cli, serial, relays):
 
 def test_a_configured_device_has_its_own_names_and_options(cli, serial, relays, tmp_path):
     bus = serial({7: relays.pr212(abb=True)})
-    device = {"name": "feeder", "profile": "abb-pr212", "unit": 7, "options": {"addressing": "abb_sace"}}
+    device = {"name": "feeder", "profile": "abb-pr212", "unit": 7, "options": {"addressing": "abb"}}
     device["points"] = {"rename": {"current_l2": "load"}, "exclude": ["current_l3"]}
     file = tmp_path / "site.yaml"
     file.write_text(yaml.safe_dump({"buses": [{"name": "line", **bus.config(), "devices": [device]}]}))
@@ -90,7 +90,7 @@ def test_a_point_that_shares_a_register_with_a_flag_is_left_alone_too(cli, seria
 def test_the_wrong_profile_gives_no_value(cli, serial, relays):
     result = read(cli, serial({1: relays.emax(0x51)}), "abb-pr123", "--json")
     assert result.status == 1
-    assert "wrong profile: unit 1 is not a" in result.err
+    assert "wrong profile: unit 1 does not match" in result.err
     assert {point["value"] for point in points(result).values()} == {None}
 
 

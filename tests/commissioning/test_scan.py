@@ -91,7 +91,7 @@ def test_every_model_and_addressing_mode_is_told_by_harmless_reads(cli, serial, 
     assert set(certainties(result.out).values()) == {"Certain"}
     assert {unit: device["options"] for unit, device in devices(result.out).items() if "options" in device} == {
         4: {"addressing": "abb"},
-        7: {"addressing": "abb_sace", "word_order": "high_first"},
+        7: {"addressing": "abb", "word_order": "high_first"},
     }
     assert re.findall(r"# Unit (\d+)", result.out) == ["14"]
     site = loaded(result.out, tmp_path)

@@ -59,9 +59,9 @@ def test_open_in_local():
 
 def test_abb_sace_addressing_sends_the_documented_number():
     image = {"discrete": {10004: 1}, "input": {30101: 180, 30301: 22}}
-    values = readings("abb-pr212", {0: image}, {"addressing": "abb_sace"})
+    values = readings("abb-pr212", {0: image}, {"addressing": "abb"})
     assert pick(values, "breaker_position", "current_l1") == ["closed", 180]
-    assert load_profile("abb-pr212", {"addressing": "abb_sace"}).commands["open"].steps[0].write.address == 40001
+    assert load_profile("abb-pr212", {"addressing": "abb"}).commands["open"].steps[0].write.address == 40001
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ CASES = {
         {"discrete": {10004: 1}, "input": {30301: 22}},
         [(6, 40001, [1])],
         {"discrete": {10004: 0}},
-        device={"options": {"addressing": "abb_sace"}},
+        device={"options": {"addressing": "abb"}},
     ),
     "close": Case("close", bits(), TO_CLOSE, bits(CLOSED)),
     "close-already": Case("close", bits(CLOSED)),

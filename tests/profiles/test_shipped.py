@@ -73,7 +73,7 @@ def bits_of(point):
 
 @every_profile
 def test_no_two_points_claim_the_same_bits(name):
-    """A point with an expression or an enumeration may give another view of a word, and two with `valid` may take turns."""
+    """An expression or an enumeration may give another view of a word, and two points with `valid` may take turns."""
     claims = defaultdict(list)
     for point in profile_of(name).published:
         if not point.is_derived and point.value is None and point.enum is None:

@@ -74,7 +74,7 @@ def test_refusals_are_counted(bench, request_, code):
 
 
 def test_abb_sace_addressing():
-    bench = Bench(addressing="abb_sace")
+    bench = Bench(addressing="abb")
     assert (bench.words(30311), bench.ask(requests.read(Table.INPUT, 310, 1))) == ([1], 2)
     assert (bench.command(40001), bench.reports(10001)) == (ACCEPTED, {4, 14, 15})
 

@@ -10,7 +10,7 @@ manual: RH0303.001
 options:
   addressing:
     default: standard
-    choices: [standard, abb_sace]
+    choices: [standard, abb]
     description: The addressing type that the DIP switches select
   word_order:
     default: low_first
@@ -32,9 +32,9 @@ numbering: {discrete: 10001, input: 30001, holding: 40001}
 
 # 2.1.6: with ABB SACE addressing the documented number itself goes on the wire.
 address_shift:
-  discrete: $(10001 if addressing == 'abb_sace' else 0)
-  input: $(30001 if addressing == 'abb_sace' else 0)
-  holding: $(40001 if addressing == 'abb_sace' else 0)
+  discrete: $(10001 if addressing == 'abb' else 0)
+  input: $(30001 if addressing == 'abb' else 0)
+  holding: $(40001 if addressing == 'abb' else 0)
 
 link: {silent_characters: 4}  # 2.1.2
 
@@ -49,7 +49,7 @@ exceptions:
   6: {means: busy, text: "starting up, or the command is inhibited, or an earlier one is still pending"}
 
 identity:
-  matches: slave_id == 22
+  matches: device_id == 22
   model: model
   serial_number: serial_number
   firmware: firmware_version
@@ -173,13 +173,13 @@ blocks:
     points:
       programming_error_code: {register: 30051, description: Why settings were refused; 0 for no error}
       # Section 3: after a start with the internal bus down, parameters hold a filler. That is no wrong profile.
-      slave_id: {register: 30301, sentinel: [0x00FF, 0xFFFF], description: Modbus slave id; 22 for a PR212/D-M}
+      device_id: {register: 30301, sentinel: [0x00FF, 0xFFFF], description: Modbus slave id; 22 for a PR212/D-M}
       model: {register: 30301, enum: {22: PR212/D-M}, only_listed: true, description: Product name}
       communication_firmware_version: {register: 30309, type: version, description: Communication unit software version}
-      modbus_address: {register: 30310, range: [1, 247], description: Unit address}
-      modbus_addressing: {register: 30311, enum: {0: standard, 1: abb_sace}, only_listed: true, description: Addressing type}
-      modbus_baud: {register: 30312, range: [9600, 19200], description: Baud rate}
-      modbus_parity: {register: 30313, enum: {0: even, 1: odd}, only_listed: true, description: Parity}
+      setting_modbus_unit: {register: 30310, range: [1, 247], description: Unit address}
+      setting_modbus_addressing: {register: 30311, enum: {0: standard, 1: abb}, only_listed: true, description: Addressing type}
+      setting_modbus_baud: {register: 30312, range: [9600, 19200], description: Baud rate}
+      setting_modbus_parity: {register: 30313, enum: {0: even, 1: odd}, only_listed: true, description: Parity}
       communication_serial_number: {register: 30326, type: serial, description: Communication unit serial number}
       breaker_serial_number: {register: 30333, type: serial, description: Breaker serial number}
       installation_date: {register: 30338, type: date, count: 3, value: "timestamp(w[2], w[1], w[0])", description: Date of installation}

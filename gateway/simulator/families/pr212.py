@@ -38,10 +38,10 @@ _TRIP_SIGNALS = (
 )
 _BUS_COUNTERS = ("message", "response", "busy", "exception")
 _IDENTITY: dict[str, Value] = {
-    "slave_id": _SLAVE_ID,
+    "device_id": _SLAVE_ID,
     "execution": "LSIG",
-    "modbus_address": 1,
-    "modbus_baud": 19200,
+    "setting_modbus_unit": 1,
+    "setting_modbus_baud": 19200,
     "setting_neutral_size": 50,
     "breaker_type_code": 8,
 }
@@ -77,7 +77,7 @@ class Pr212(SimulatedRelay):
         self._shift = self.profile.header.address_shift
         self._ready_at = self.now
         self.fill(_IDENTITY | {"rated_current": self.rated_current})
-        self.set("modbus_addressing", "abb_sace" if self._shift.get(Table.INPUT) else "standard")
+        self.set("setting_modbus_addressing", "abb" if self._shift.get(Table.INPUT) else "standard")
         for unit, prefix in (("", "PU"), ("communication_", "CU"), ("breaker_", "CB")):
             self.set(f"{unit}serial_number", f"{prefix}{self.random.randrange(10**8):08}")
         self.set_raw("firmware_version", 0x0102)
