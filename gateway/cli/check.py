@@ -42,9 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     for bus, expected in forecasts:
         print("\n".join(map(printable, _bus_lines(bus, expected, arguments.all_reads))), end="\n\n")
-    print(
-        f"{arguments.config} is valid: {_count(len(site.buses), 'bus', 'buses')}, {_count(len(site.devices), 'device')}."
-    )
+    counts = _count(len(site.buses), "bus", "buses"), _count(len(site.devices), "device", "devices")
+    print(f"{arguments.config} is valid: {', '.join(counts)}.")
     return 0
 
 
@@ -71,7 +70,7 @@ def _facts(bus: BusSetup, expected: BusForecast) -> dict[str, Any]:
 def _bus_lines(bus: BusSetup, expected: BusForecast, all_reads: bool) -> Iterator[str]:
     port = bus.port
     if isinstance(port, SerialPort):
-        line = f"{port.baud} {port.data_bits}{port.parity[0].upper()}{port.stop_bits}"
+        line = port.line_settings
     else:
         line = f"planned for a line of {bus.timing.baud} baud behind it"
     yield f"Bus {bus.name}: {port}, {bus.framing.upper()}, {line}"
@@ -125,5 +124,5 @@ def _remarks(device: DeviceSetup) -> Iterator[str]:
         yield f"logs that are off: {', '.join(names)}"
 
 
-def _count(number: int, one: str, many: str = "") -> str:
-    return f"{number} {one if number == 1 else many or one + 's'}"
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gateway.cli.arguments import profile_option
 from gateway.cli.failure import Failure
-from gateway.documents.tree import typed_scalar
+from gateway.cli.tables import cell_text, print_table
 from gateway.profiles.loader import ProfileChoiceError, ProfileLibrary, load_profile, shipped_names
 from gateway.profiles.point import Group, Kind, Point
 from gateway.profiles.profile import Option, Profile
-
-_UNLIMITED = 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
         _list_profiles(arguments.json)
         return 0
     try:
-        profile = load_profile(arguments.name, dict(map(_option, arguments.option)))
+        profile = load_profile(arguments.name, dict(map(profile_option, arguments.option)))
     except ProfileChoiceError as error:
         raise Failure(str(error), 2) from None
     if arguments.json:
@@ -43,13 +41,6 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _option(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise Failure(f"--option takes KEY=VALUE, not '{text}'", 2)
-    return key.strip(), typed_scalar(value.strip())
-
-
 def _list_profiles(as_json: bool) -> None:
     library = ProfileLibrary()
     facts = [_profile_facts(name, library.load(name, {}, Path())) for name in shipped_names()]
@@ -57,7 +48,7 @@ def _list_profiles(as_json: bool) -> None:
         _print_json(facts)
         return
     keys = ("name", "manufacturer", "model", "points", "manual")
-    _print_table("Profiles", [key.title() for key in keys], [[each[key] for key in keys] for each in facts])
+    print_table("Profiles", [key.title() for key in keys], [[each[key] for key in keys] for each in facts])
     print("\n'relay-gateway profiles NAME' lists the points, options, commands and logs of one.")
 
 
@@ -91,30 +82,30 @@ def _show_profile(profile: Profile) -> None:
     device = f"{header.manufacturer} {header.model}".strip()
     for line in (f"{header.name}: {device}" if device else header.name, header.description):
         if line:
-            print(_printable(line))
+            print(cell_text(line))
     manual = f"; manual {header.manual}" if header.manual else ""
-    print(_printable(f"{len(profile.published)} points{manual}"))
+    print(cell_text(f"{len(profile.published)} points{manual}"))
     print("Register is the number in the manual. Address is the one on the wire.")
     for group in Group:
-        _print_table(
+        print_table(
             f"Group {group}",
             ("Point", "Unit", "Module", "Table", "Register", "Address", "Type", "Kind", "Description"),
             [_point_row(point, len(profile.modules) > 1) for point in profile.published if point.group is group],
         )
-    _print_table(
+    print_table(
         "Options",
         ("Option", "Default", "Values", "Description"),
         [(name, option.default, _allowed(option), option.description) for name, option in header.options.items()],
     )
-    _print_table(
+    print_table(
         "Commands",
         ("Command", "Arguments", "Description"),
         [(name, ", ".join(command.args), command.description) for name, command in profile.commands.items()],
     )
-    _print_table(
+    print_table(
         "Logs",
         ("Log", "Description"),
-        [(name, getattr(log, "description", "")) for name, log in profile.logs.items()],
+        [(name, log.description) for name, log in profile.logs.items()],
     )
 
 
@@ -146,38 +137,6 @@ def _layout(point: Point) -> str:
 
 def _allowed(option: Option) -> str:
     if option.choices or isinstance(option.default, bool):
-        return ", ".join(map(_printable, option.choices or (True, False)))
+        return ", ".join(map(cell_text, option.choices or (True, False)))
     limits = (("from", option.min), ("to", option.max))
     return " ".join(f"{word} {limit:.15g}" for word, limit in limits if limit is not None)
-
-
-def _printable(value: object) -> str:
-    text = "" if value is None else str(value).lower() if isinstance(value, bool) else " ".join(str(value).split())
-    encoding = sys.stdout.encoding or "utf-8"
-    return "".join(each if each.isprintable() else "?" for each in text).encode(encoding, "replace").decode(encoding)
-
-
-def _print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Empty columns are left out, and only the last one wraps."""
-    from rich.cells import cell_len
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    columns = [(heading, [_printable(row[i]) for row in rows]) for i, heading in enumerate(headings)]
-    columns = [(heading, cells) for heading, cells in columns if any(cells)]
-    if not columns:
-        return
-    table = Table(*(heading for heading, _ in columns), box=None, pad_edge=False)
-    for column in table.columns[:-1]:
-        column.no_wrap = True
-    table.columns[-1].overflow = "fold"
-    for row in zip(*(cells for _, cells in columns), strict=True):
-        table.add_row(*map(Text, row))
-    console = Console()
-    needed = sum(max(map(cell_len, [heading, *cells])) + 2 for heading, cells in columns[:-1]) + 20
-    if not sys.stdout.isatty() or console.width < needed:
-        console = Console(width=_UNLIMITED)
-    with console.capture() as capture:
-        console.print(Text(f"\n{title}", style="bold"), table)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()))

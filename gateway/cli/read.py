@@ -11,10 +11,9 @@ from pathlib import Path
 from time import monotonic
 
 from gateway import log
-from gateway.cli.arguments import CONFIG_VARIABLE
+from gateway.cli.arguments import CONFIG_VARIABLE, profile_option
 from gateway.cli.failure import Failure
 from gateway.cli.line_arguments import add_line_arguments, duration, lines_of, whole
-from gateway.cli.profiles import _option
 from gateway.cli.read_view import JsonView, TableView, frame_printer, say
 from gateway.commissioning.direct import lone_device
 from gateway.commissioning.reading import Reader, select
@@ -106,7 +105,7 @@ def _chosen_device(arguments: argparse.Namespace) -> tuple[BusSetup, DeviceSetup
         return bus, replace(device, timeout=arguments.timeout or device.timeout)
     if arguments.profile is None or arguments.unit is None:
         raise ValueError("give either -c FILE DEVICE, or TARGET with --profile and --unit; 'scan' finds both")
-    profile = load_profile(arguments.profile, dict(map(_option, arguments.option or ())))
+    profile = load_profile(arguments.profile, dict(map(profile_option, arguments.option or ())))
     bus = lone_device(lines_of(arguments)[0], profile, arguments.unit, time_zone(arguments.timezone), arguments.timeout)
     return bus, bus.devices[0]
 

@@ -9,7 +9,7 @@ from itertools import groupby
 from time import localtime, monotonic, strftime
 from typing import Any
 
-from gateway.cli.profiles import _print_table
+from gateway.cli.tables import print_table
 from gateway.commissioning.reading import Reading, Row
 from gateway.config.site import DeviceSetup
 from gateway.log import printable
@@ -36,12 +36,12 @@ class TableView:
         device, clock = self._device, strftime("%H:%M:%S", localtime(reading.time))
         if self._shown:
             changed = [row for row in reading.rows if self._shown[row.label] != (row.value, row.quality)]
-            _print_table(clock, _HEADINGS, [self._cells(row) for row in changed])
+            print_table(clock, _HEADINGS, [self._cells(row) for row in changed])
         elif reading.is_online and reading.is_trusted:
             print(printable(f"{device.name}: {device.profile.name} at unit {device.unit}, {clock}"))
             print("Register is the number in the manual. Address is the one on the wire. Raw words are hexadecimal.")
             for group, rows in groupby(reading.rows, lambda row: row.group):
-                _print_table(f"Group {group}", _HEADINGS, [self._cells(row) for row in rows])
+                print_table(f"Group {group}", _HEADINGS, [self._cells(row) for row in rows])
         else:
             return
         self._shown = {row.label: (row.value, row.quality) for row in reading.rows}

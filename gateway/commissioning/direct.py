@@ -13,13 +13,11 @@ from gateway.profiles.profile import Profile
 
 def lone_device(line: Line, profile: Profile, unit: int, zone: tzinfo, timeout: float | None) -> BusSetup:
     """Raises ValueError for a unit that the device cannot have."""
-    link, room = profile.header.link, 255 - max(profile.modules)
-    # On a serial line, 0 and 255 are broadcasts.
-    lowest, highest = (
-        (0, room) if line.framing is Framing.TCP and link.max_unit == 247 else (1, min(link.max_unit, room))
-    )
-    if not lowest <= unit <= highest:
-        raise ValueError(f"--unit must be from {lowest} to {highest} for {profile.name}; use the relay's own address")
+    link, units = profile.header.link, profile.units(on_network=line.framing is Framing.TCP)
+    if unit not in units:
+        raise ValueError(
+            f"--unit must be from {units[0]} to {units[-1]} for {profile.name}; use the relay's own address"
+        )
     periods = {group: p for group, p in {**DEFAULT_PERIODS, **profile.header.poll}.items() if p is not None}
     device = DeviceSetup(f"{profile.name}-{unit}", unit, zone, timeout or link.timeout, periods, PointList(profile))
     return BusSetup(str(line.port), line.port, line.framing, line.timing(link.silent_characters), (device,))

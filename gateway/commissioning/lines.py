@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from gateway.modbus.framing import Framing
-from gateway.modbus.ports import SerialPort, TcpPort
+from gateway.modbus.ports import Parity, SerialPort, TcpPort
 from gateway.modbus.timing import LineTiming
 
-Parity = Literal["even", "none", "odd"]
 Port = SerialPort | TcpPort
 
 PARITIES: tuple[Parity, ...] = ("even", "none", "odd")
@@ -30,13 +28,10 @@ class Line:
     def __str__(self) -> str:
         if isinstance(self.port, TcpPort):
             return "Modbus TCP" if self.framing is Framing.TCP else f"{self.framing.name} over TCP"
-        port = self.port
-        return f"{port.baud} {port.data_bits}{port.parity[0].upper()}{port.stop_bits} {self.framing.name}"
+        return f"{self.port.line_settings} {self.framing.name}"
 
     def timing(self, silent_characters: float) -> LineTiming:
-        port = self.port
-        bits = 11 if isinstance(port, TcpPort) else 1 + port.data_bits + (port.parity != "none") + port.stop_bits
-        return LineTiming(self.baud, bits, self.framing is Framing.ASCII, silent_characters)
+        return LineTiming(self.baud, self.port.character_bits, self.framing is Framing.ASCII, silent_characters)
 
 
 def parse_target(text: str) -> Port:
@@ -66,16 +61,10 @@ def likely_lines(
         raise ValueError("--framing tcp is for HOST[:PORT]; on a serial port choose rtu or ascii")
     # Every baud rate of a group comes before the next parity, since even is what all relays leave the factory with.
     return [
-        Line(_serial(port, rate, each_parity, each_framing), each_framing, rate)
+        Line(SerialPort.usual(port.path, rate, each_parity, is_ascii=each_framing is Framing.ASCII), each_framing, rate)
         for rates in ([[baud]] if baud else [_USUAL_BAUDS, _OTHER_BAUDS])
         for each_framing in ([framing] if framing else [Framing.RTU, Framing.ASCII])
         for each_parity in ([parity] if parity else PARITIES)
         for rate in rates
         if each_framing is Framing.RTU or ((baud or rate <= _FASTEST_ASCII) and (parity or each_parity != "none"))
     ]
-
-
-def _serial(port: SerialPort, baud: int, parity: Parity, framing: Framing) -> SerialPort:
-    """A device that is set to one stop bit takes two as well."""
-    stop_bits, data_bits = 2 if parity == "none" else 1, 7 if framing is Framing.ASCII else 8
-    return replace(port, baud=baud, parity=parity, stop_bits=stop_bits, data_bits=data_bits)

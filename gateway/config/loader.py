@@ -113,18 +113,19 @@ class _Loader:
         self._claim(("bus", bus.name), (*keys, "name"), f"another bus is called '{bus.name}'")
         port: SerialPort | TcpPort
         if line := bus.serial:
-            stop_bits = line.stop_bits or (2 if line.parity == "none" else 1)
-            data_bits = line.data_bits or (7 if line.framing == "ascii" else 8)
-            port = SerialPort(str(self._file.resolve(Path(line.port))), line.baud, line.parity, stop_bits, data_bits)
-            framing, baud, bits = Framing(line.framing), line.baud, 1 + data_bits + (line.parity != "none") + stop_bits
+            framing, baud = Framing(line.framing), line.baud
+            port = SerialPort.usual(
+                str(self._file.resolve(Path(line.port))), baud, line.parity, is_ascii=framing is Framing.ASCII
+            )
+            port = replace(port, stop_bits=line.stop_bits or port.stop_bits, data_bits=line.data_bits or port.data_bits)
             identity, where = os.path.realpath(port.path), (*keys, "serial", "port")
         else:
             assert bus.tcp
-            port, framing, baud, bits = TcpPort(bus.tcp.host, bus.tcp.port), bus.tcp.framing, bus.tcp.baud, 11
+            port, framing, baud = TcpPort(bus.tcp.host, bus.tcp.port), bus.tcp.framing, bus.tcp.baud
             identity, where = str(port).lower(), (*keys, "tcp", "host")
         self._claim(("port", identity), where, f"another bus uses {port}", "put all its devices on one bus")
         silence = max((device.profile.header.link.silent_characters for device in devices), default=3.5)
-        timing = LineTiming(baud, bits, framing is Framing.ASCII, silence, bus.turnaround)
+        timing = LineTiming(baud, port.character_bits, framing is Framing.ASCII, silence, bus.turnaround)
         can_open = any(d.profile.commands[name].moves == "open" for d in devices for name in d.rules.allowed)
         longest = LONGEST_READ_BEFORE_OPEN if can_open else None
         return BusSetup(bus.name, port, framing, timing, devices, bool(line and line.echo), longest)
@@ -158,15 +159,9 @@ class _Loader:
         )
 
     def _check_units(self, keys: KeyPath, bus: BusSettings, device: DeviceSettings, profile: Profile) -> None:
-        where, lowest = (*keys, "unit"), 1
-        highest = min(profile.header.link.max_unit, 255 - max(profile.modules))
-        # A device that is on the network itself may want 0 or 255, which mean nothing special there.
-        if bus.tcp and bus.tcp.framing is Framing.TCP and highest == 247:
-            lowest, highest = 0, 255 - max(profile.modules)
-        if not lowest <= device.unit <= highest:
-            self._note(
-                where, f"must be from {lowest} to {highest} for {profile.name}; use the address set on the relay"
-            )
+        where, units = (*keys, "unit"), profile.units(on_network=bool(bus.tcp and bus.tcp.framing is Framing.TCP))
+        if device.unit not in units:
+            self._note(where, f"must be from {units[0]} to {units[-1]} for {profile.name}; use the relay's own address")
         for offset in profile.modules:
             unit = device.unit + offset
             own = f"this device also answers at {unit} (its unit + {offset}), which" if offset else f"unit {unit}"

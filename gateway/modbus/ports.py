@@ -10,13 +10,14 @@ import socket
 import struct
 import termios
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import serial
 import serial_asyncio
 
 from gateway.modbus.errors import PortError
 
+Parity = Literal["none", "even", "odd"]
 CONNECT_TIMEOUT = 3.0
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 3, "TCP_KEEPCNT": 3}
 _SERIAL_CAUSES = {
@@ -32,9 +33,22 @@ _SERIAL_CAUSES = {
 class SerialPort:
     path: str
     baud: int = 19200
-    parity: Literal["none", "even", "odd"] = "even"
+    parity: Parity = "even"
     stop_bits: int = 1
     data_bits: int = 8
+
+    @classmethod
+    def usual(cls, path: str, baud: int, parity: Parity, *, is_ascii: bool) -> SerialPort:
+        """With the bits that the standard prescribes. A device that is set to one stop bit takes two as well."""
+        return cls(path, baud, parity, 2 if parity == "none" else 1, 7 if is_ascii else 8)
+
+    @property
+    def character_bits(self) -> int:
+        return 1 + self.data_bits + (self.parity != "none") + self.stop_bits
+
+    @property
+    def line_settings(self) -> str:
+        return f"{self.baud} {self.data_bits}{self.parity[0].upper()}{self.stop_bits}"
 
     def __str__(self) -> str:
         return self.path
@@ -73,6 +87,7 @@ class SerialPort:
 class TcpPort:
     host: str
     port: int = 502
+    character_bits: ClassVar[int] = 11  # on the line behind a converter
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

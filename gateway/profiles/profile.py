@@ -127,6 +127,11 @@ class Profile:
     def published(self) -> tuple[Point, ...]:
         return tuple(point for point in self.points.values() if not point.hidden)
 
+    def units(self, *, on_network: bool) -> range:
+        """What the device's address can be. 0 and 255 are broadcasts on a serial line, but not in Modbus TCP."""
+        highest, room = self.header.link.max_unit, 255 - max(self.modules)
+        return range(room + 1) if on_network and highest == 247 else range(1, min(highest, room) + 1)
+
     def exception(self, code: int) -> ExceptionMeaning:
         known = self.header.exceptions.get(code) or STANDARD_EXCEPTIONS.get(code)
         return known or ExceptionMeaning(means="failure", text="not a documented exception")

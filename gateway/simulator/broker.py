@@ -23,7 +23,7 @@ async def embedded_broker(port: int = 0) -> AsyncIterator[int]:
         from amqtt.errors import BrokerError
     except ImportError:
         raise StartError(
-            "the embedded broker is not installed; install it with: pip install 'relay-gateway[demo]'"
+            "the embedded broker is not installed; in the gateway's checkout, run: pip install '.[demo]'"
         ) from None
     # It logs a traceback for every client that hangs up or first tries MQTT 5.
     for name in ("amqtt", "transitions"):

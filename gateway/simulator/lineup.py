@@ -19,7 +19,6 @@ from gateway.simulator.relay import Clock, SimulatedRelay, steady_clock
 ONE_OF_EACH = ("abb-ref601:1", "abb-pr123:2", "abb-pr212:3", "schneider-micrologic-p:4", "abb-tpu2000r:5")
 _ALLOWED_COMMANDS = ("open", "close", "reset")
 _UNITS = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
-_HIGHEST_ADDRESS = 255
 
 
 @dataclass(frozen=True)
@@ -42,11 +41,11 @@ def line_up(
     for text, reference, units in sorted(map(_parsed, names), key=lambda parsed: parsed[2] is None):
         profile = library.load(reference, {}, Path())
         reference = reference.lower() if reference.lower() in shipped_names() else str(Path(reference).resolve())
-        highest = min(profile.header.link.max_unit, _HIGHEST_ADDRESS - max(_offsets(profile)))
+        highest = profile.units(on_network=False)[-1]
         for unit in units or [_lowest_free(profile, highest, taken, text)]:
             if not 1 <= unit <= highest:
                 raise ProfileChoiceError(f"{text}: the units of this profile run from 1 to {highest}")
-            for address in sorted(unit + offset for offset in _offsets(profile)):
+            for address in sorted(unit + offset for offset in profile.modules):
                 if address in taken:
                     raise ProfileChoiceError(f"{taken[address]} and {text} both answer at unit {address}; move one")
                 taken[address] = text
@@ -92,12 +91,8 @@ def _parsed(text: str) -> tuple[str, str, range | None]:
     return text, reference, span
 
 
-def _offsets(profile: Profile) -> set[int]:
-    return {0, *profile.modules}
-
-
 def _lowest_free(profile: Profile, highest: int, taken: Mapping[int, str], text: str) -> int:
     for unit in range(1, highest + 1):
-        if not any(unit + offset in taken for offset in _offsets(profile)):
+        if not any(unit + offset in taken for offset in profile.modules):
             return unit
     raise ProfileChoiceError(f"{text}: no unit from 1 to {highest} is free; simulate fewer relays on this line")
