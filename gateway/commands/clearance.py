@@ -96,7 +96,7 @@ class Clearance:
         failed = bool(await self._scope.refresh(names))
         if device.statistics.replies == replies and not failed and device.is_online:
             failed = not (await device.probe(min(targets)) or await device.probe(min(targets)))
-        needed = targets | {offset for offset in sources if not device.modules[offset].is_optional}
+        needed = targets | {offset for offset in sources if not device.modules[offset].seems_not_fitted}
         is_absent = any(not device.modules[offset].is_online for offset in needed)
         return not (is_absent or (failed and device.table.distrust in (None, Distrust.UNIDENTIFIED)))
 

@@ -142,7 +142,7 @@ def test_who_may_publish_what(stack):
     stack.start_broker()
     clients = {user: stack.client(user) for user in PASSWORDS}
     expected = {
-        COMMAND: {"gateway", "operator"},
+        COMMAND: {"operator"},
         f"{COMMAND}/result": {"gateway"},
         "relays/plant/status": {"gateway"},
         "relays/plant/feeder-1/state/status": {"gateway"},

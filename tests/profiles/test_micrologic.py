@@ -252,9 +252,8 @@ def test_the_cradle_switches_show_why_there_is_no_position():
 
 
 @pytest.mark.parametrize("variant", PRODUCT_CODES)
-def test_every_status_poll_reads_the_causes_the_position_and_the_cradle(variant):
+def test_the_usual_status_poll_is_one_short_read_and_a_trip_widens_it(variant):
     planner = planner_for(f"schneider-micrologic-{variant}")
     reads = planner.plan(Agenda(planner).summary.own, Refusals())
-    assert [(r.block.unit_offset, r.block.address + 1, r.block.end) for r in reads] == [(0, 650, 670), (50, 661, 661)]
-    seen = set().union(*(r.names for r in reads))
-    assert {name for name, point in planner.layout.profile.points.items() if point.is_latched} <= seen
+    assert [(r.block.unit_offset, r.block.address + 1, r.block.end) for r in reads] == [(0, 661, 670)]
+    assert planner.layout.profile.header.summary.active({"tripped": True}.get)

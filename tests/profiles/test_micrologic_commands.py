@@ -250,3 +250,12 @@ def test_the_coil_and_the_flag_are_given_back_at_shutdown(plant):
     until(lambda: len(breaker.writes) >= 2, "the order")
     plant.process.terminate()
     assert (plant.process.wait(30), breaker.writes) == (0, OLD_OPEN)
+
+
+def test_a_cradle_that_has_fallen_silent_is_not_taken_for_a_fixed_breaker(plant):
+    [breaker] = connect(plant, {"a": Case("close", breaker=IS_OPEN, cradle=0x100)}).values()
+    plant.start()
+    plant.expect("a", racking_position="withdrawn")
+    breaker.modules[CRADLE].silent = True
+    assert [ask(plant, "a", "close")[0] for _ in range(3)] == ["offline"] * 3
+    assert breaker.writes == []

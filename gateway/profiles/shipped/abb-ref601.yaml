@@ -60,7 +60,7 @@ summary:
     relay_status, control_mode, contact_open, contact_closed, breaker_in_service,
     binary_input_1, binary_input_2, binary_input_3, binary_input_4,
   ]
-  refresh: 2s
+  refresh: 5s
 
 types:
   trip: {kind: latched, only_listed: true, rereads: [logs, counters]}

@@ -49,15 +49,16 @@ identity:
   serial_number: serial_number
   firmware: firmware_version
 
-# Registers 650 to 670 in one read, and the cradle. A cause can come later than its trip, since the trip unit has to
-# pass it on. The counters show a trip that was reset between two polls.
+# Registers 661 to 670 in one read. The counters show a trip that was reset between two polls. A cause can come later
+# than its trip, since the trip unit has to pass it on, so a tripped breaker is read in full.
 summary:
-  points: [trip_long_time, breaker_position, tripped, trip_count, trip_indication_count, control_mode, racking_position]
+  points: [breaker_position, tripped, trip_count, trip_indication_count, control_mode]
+  while: tripped
   refresh: $(status_refresh)s
 
 options:
   status_refresh:
-    description: Seconds between reads of a P's or H's pickups, alarms and output contacts while the breaker stands still
+    description: Seconds between reads of the racking position, pickups, alarms and output contacts while the breaker stands still
     default: 10
     min: 0.5
     max: 600
