@@ -52,7 +52,7 @@ class MqttSettings(Section):
     protocol: Annotated[Literal["auto", "5", "3.1.1"], AnyCase] = "auto"
     keepalive: Annotated[Duration, Field(ge=1, le=65535)] = 15.0
     prefix: Prefix = Field("relays", description="What every topic begins with.")
-    qos: Annotated[Whole, Field(ge=0, le=2)] = Field(0, description="Of states. Events and results use at least 1.")
+    qos: Annotated[Whole, Field(ge=0, le=2)] = Field(0, description="Of states. Events and results always use 1.")
     heartbeat: Annotated[Duration, Field(ge=1)] = Field(60.0, description="An unchanged state is repeated this often.")
     point_topics: bool = Field(False, description="Also publish each point as a plain value on a topic of its own.")
 

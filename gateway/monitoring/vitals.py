@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -49,6 +50,7 @@ class Vitals:
     time: float
     started: float
     is_connected: bool
+    tasks: int
     outbox: dict[Kind, int]
     commands: Counter[tuple[Status, Reason | None]]
     buses: list[BusVitals]
@@ -76,6 +78,7 @@ def take_vitals(station: Station) -> Vitals:
         time=time(),
         started=station.started,
         is_connected=station.uplink.connection is not None,
+        tasks=len(asyncio.all_tasks()),
         outbox={kind: len(queue) for kind, queue in station.store.queues.items()},
         commands=station.desk.results.copy(),
         buses=buses,

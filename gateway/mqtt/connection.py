@@ -1,4 +1,4 @@
-"""One connection to the broker. paho runs in its own thread, and its callbacks only hand over to the event loop.
+"""One connection to the broker. paho's callbacks only hand over to the event loop, so nothing runs inside them.
 
 Each connection has a fresh paho client, since a reused one resends its whole backlog over newer state. paho is given
 only a small window of messages, because its own queues have no bound.
@@ -37,13 +37,11 @@ UNSENT_WINDOW = 200
 CONNECT_TIMEOUT = 5.0
 ACKNOWLEDGEMENT_TIMEOUT = 10.0
 LARGEST_PACKET = 1 << 20
-LONGEST_PAYLOAD_KEPT = 8192
-_INBOX = 1000
 
 
 class Incoming(NamedTuple):
     topic: str
-    payload: bytes  # cut short if it is very long
+    payload: bytes
     is_retained: bool
 
 
@@ -69,17 +67,13 @@ class Connection:
         self._subscribed: asyncio.Future[list[str]] = self._loop.create_future()
         self._waiting: deque[Outgoing] = deque()
         self._in_flight: dict[int, Outgoing] = {}
-        self._unsent: deque[paho.MQTTMessageInfo] = deque()
         self._window, self._highest_qos = WINDOW, 2
         self._oldest_since = 0.0
-        self._inbox = threading.Semaphore(_INBOX)
         self._client = self._new_client(client_id)
 
     @property
     def has_room(self) -> bool:
-        while self._unsent and (self._unsent[0].rc or self._unsent[0].is_published()):
-            self._unsent.popleft()
-        return not self._waiting and len(self._unsent) < UNSENT_WINDOW and not self.lost.is_set()
+        return not self._waiting and self._client.unsent < UNSENT_WINDOW and not self.lost.is_set()
 
     @property
     def is_settled(self) -> bool:
@@ -144,20 +138,17 @@ class Connection:
 
     def close(self, *, with_will: bool = False) -> None:
         self.lost.set()
-        if with_will or not self._client.is_connected():
-            self._client.cut()
-        else:
-            self._client.disconnect()
+        self._client.hang_up(with_will=with_will)
 
     def _new_client(self, client_id: str) -> Client:
-        client = Client(client_id, partial(self._hand_over, self._ended), version_5=self.version_5)
+        client = Client(client_id, version_5=self.version_5)
+        client.on_written, client.on_garbage = lambda: self.on_room(), self._took_garbage
         client.connect_timeout = CONNECT_TIMEOUT
         if self._settings.username:
             password = self._settings.password
             client.username_pw_set(self._settings.username, password.get_secret_value() if password else None)
         client.on_connect = lambda _c, _u, _flags, code, given: self._hand_over(self._connected, code, given)
         client.on_disconnect = lambda _c, _u, _flags, code, _p: self._hand_over(self._disconnected, code)
-        client.on_publish = self._published
         client.on_message = self._received
         return client
 
@@ -173,34 +164,32 @@ class Connection:
                 self._client.tls_set_context(tls_context(settings.tls))
                 self._client.tls_insecure_set(not settings.tls.verify)
             self._client.connect(settings.host, settings.broker_port, round(settings.keepalive), **options)
-            self._client.loop_start()
         except BrokerError as error:
-            self._hand_over(self._fail, error)
+            outcome = partial(self._fail, error)
         except Exception as error:
-            self._hand_over(self._fail, BrokerError(connect_problem(settings, error)))
+            outcome = partial(self._fail, BrokerError(connect_problem(settings, error)))
         else:
-            if self.lost.is_set():
-                self._client.cut()
+            outcome = partial(self._dialled)
+        with contextlib.suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(outcome)
 
     def _hand_over(self, function: Callable[..., None], *arguments: Any) -> None:
-        with contextlib.suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(function, *arguments)
+        self._loop.call_soon(function, *arguments)
+
+    def _dialled(self) -> None:
+        self._client.attach()
+        if self.lost.is_set():
+            self._client.hang_up(with_will=True)
+        elif self._client.socket() is None:
+            self._fail(VersionRefusedError(hang_up_problem(self._settings), is_certain=False))
 
     def _published(self, _client: Any, _userdata: Any, mid: int, code: Any, _properties: Any) -> None:
-        self._hand_over(self._acknowledged, mid, str(code) if code.is_failure else None)
+        if mid in self._in_flight:
+            self._hand_over(self._acknowledged, mid, str(code) if code.is_failure else None)
 
     def _received(self, _client: Any, _userdata: Any, message: paho.MQTTMessage) -> None:
-        # A flood waits in the broker, not in this process's memory.
-        while not self._inbox.acquire(timeout=1):
-            if self.lost.is_set():
-                return
-        self._hand_over(
-            self._deliver, Incoming(message.topic, bytes(message.payload[:LONGEST_PAYLOAD_KEPT]), message.retain)
-        )
-
-    def _deliver(self, message: Incoming) -> None:
-        self._inbox.release()
-        self.on_message(message)
+        # One message is read in each round of the loop, so a flood waits in the broker and holds up no poll.
+        self._hand_over(self.on_message, Incoming(message.topic, bytes(message.payload), message.retain))
 
     def _connected(self, code: Any, given: Any) -> None:
         if code.is_failure:
@@ -217,11 +206,10 @@ class Connection:
             self.why_lost = str(code).lower()
         self._fail(VersionRefusedError(hang_up_problem(self._settings), is_certain=False))
 
-    def _ended(self, error: Exception | None) -> None:
-        if error and not self.lost.is_set():
+    def _took_garbage(self) -> None:
+        if not self.lost.is_set():
             self.why_lost = "it sent something that is not valid MQTT"
         self._fail(VersionRefusedError(hang_up_problem(self._settings), is_certain=False))
-        self._client.release()
 
     def _fail(self, error: BrokerError) -> None:
         self.lost.set()
@@ -240,14 +228,16 @@ class Connection:
             if message.qos:
                 self._oldest_since = self._oldest_since if self._in_flight else monotonic()
                 self._in_flight[receipt.mid] = message
-            else:
-                self._unsent.append(receipt)
+                self._client.on_publish = self._published
 
     def _acknowledged(self, mid: int, refusal: str | None) -> None:
         if mid == next(iter(self._in_flight), None):
             self._oldest_since = monotonic()
         if (message := self._in_flight.pop(mid, None)) and message.done:
             message.done(refusal)
+        if not self._in_flight:
+            # Or paho would go on making up a receipt for every state, which costs more than sending it.
+            self._client.on_publish = None
         self._send_waiting()
         self.on_room()
 

@@ -41,7 +41,9 @@ class Bus:
         self._busy, self._reviewed_at, self._slowed_at = 0.0, monotonic(), -math.inf
         self.agendas = {device.name: agendas.of(setup, device) for device in setup.devices}
         self.devices = {d.name: Device(d, self.agendas[d.name].planner, self.link) for d in setup.devices}
-        self.phases = {name: position / len(self.devices) for position, name in enumerate(self.devices)}
+        # Polls are spread out to keep status from waiting. With no status, reading in one go takes less CPU.
+        spread = any(Group.STATUS in device.groups for device in setup.devices) / max(1, len(self.devices))
+        self.phases = {name: position * spread for position, name in enumerate(self.devices)}
         self.rounds = {
             name: Rounds(device, self.agendas[name], self.phases[name], self._put, on_group)
             for name, device in self.devices.items()

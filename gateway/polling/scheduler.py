@@ -26,7 +26,15 @@ class Lane(IntEnum):
 # When status alone could fill the line, all the lanes behind it get at most this much.
 BACKGROUND_SHARE = 0.4
 # They divide what they get by these weights, so the least urgent slow down first and none starves.
-WEIGHTS = {Lane.PROMPT: 64, Lane.PROBE: 32, Lane.METERING: 32, Lane.LOGS: 8, Lane.COUNTERS: 4, Lane.SETTINGS: 2, Lane.DETAIL: 1}
+WEIGHTS = {
+    Lane.PROMPT: 64,
+    Lane.PROBE: 32,
+    Lane.METERING: 32,
+    Lane.LOGS: 8,
+    Lane.COUNTERS: 4,
+    Lane.SETTINGS: 2,
+    Lane.DETAIL: 1,
+}
 # They go before a status poll that is due only once they are this late.
 SLACK = 0.1
 # Commands that have kept the line for this long take turns with polls, so that a flood hides no trip.
@@ -67,9 +75,9 @@ class Scheduler(Generic[E]):
 
     def choose(self, now: float) -> tuple[E, Lane] | None:
         """It stays in its place until it is put somewhere else."""
-        lane = self._lane(now)
+        lane = self._lane(now) if min(self._earliest) <= now else None
         if lane is None:
-            self._taken_by_commands = 0.0
+            self._taken_by_commands = self._owed_to_status = 0.0
             return None
         waiting = self._waiting[lane]
         return min(waiting, key=waiting.__getitem__), lane
@@ -88,8 +96,9 @@ class Scheduler(Generic[E]):
 
     def _lane(self, now: float) -> Lane | None:
         earliest = self._earliest
-        ahead = next((lane for lane in (Lane.OPEN, Lane.COMMAND, Lane.URGENT) if earliest[lane] <= now), None)
-        if ahead is not None:
+        ahead = None
+        if min(earliest[: Lane.STATUS]) <= now:
+            ahead = next(lane for lane in Lane if earliest[lane] <= now)
             is_unchecked = ahead is not Lane.URGENT and self._taken_by_commands < COMMAND_BURST
             if is_unchecked or self._polled_last:
                 return ahead
@@ -100,4 +109,6 @@ class Scheduler(Generic[E]):
 
     def _background(self, due_by: float) -> Lane | None:
         due = [lane for lane in WEIGHTS if self._earliest[lane] <= due_by]
+        if len(due) == 1:
+            return due[0]
         return min(due, key=lambda lane: max(self._served[lane], self._level), default=None)

@@ -47,6 +47,7 @@ class _Collector:
         vitals = self.vitals
         yield _gauge("info", "The gateway's id and version.", ["id", "version"], [([vitals.id, __version__], 1)])
         yield _gauge("broker_connected", "1 while connected to the broker.", [], [([], vitals.is_connected)])
+        yield _gauge("tasks", "The service's asyncio tasks.", [], [([], vitals.tasks)])
         depths = (([str(kind)], depth) for kind, depth in vitals.outbox.items())
         yield _gauge("outbox_depth", "Events and results that wait for the broker.", ["kind"], depths)
         faults = Counter(fault.part for fault in vitals.faults)

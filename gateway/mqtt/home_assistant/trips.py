@@ -48,6 +48,7 @@ def _causes(point_list: PointList) -> dict[str, str]:
         for point in points
         if "trip" in (words := point.name.removesuffix("_sealed_in").split("_")) and point.is_latched
         if not {"any", "failed", "failure", "indication", "alarm"}.intersection(words)
+        if point.name not in ("trip_fault", "trip_advanced")
     }
 
 
