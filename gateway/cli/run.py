@@ -2,6 +2,7 @@
 
 import argparse
 import faulthandler
+import gc
 import os
 import signal
 
@@ -19,6 +20,8 @@ def run(arguments: argparse.Namespace) -> int:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     # systemd's watchdog ends a process with SIGABRT. This logs where each thread was.
     faulthandler.enable(2)
+    # Until the service has started. Nearly all that is made by then lasts, and collecting takes a fifth of the time.
+    gc.disable()
     try:
         return _serve(arguments)
     finally:

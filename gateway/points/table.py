@@ -110,6 +110,10 @@ class PointTable:
         self._replies.clear()
         if why is Quality.UNSUPPORTED:
             self._heartbeats.stalled.difference_update(names)
+        if not self.reads and why is Quality.UNAVAILABLE and not self._why_null:
+            # At the start everything is None and unavailable already, and a large site has a lot of points.
+            self._absent.update(names)
+            names = []
         for name in names:
             was_absent = name in self._absent
             self._absent.add(name)
@@ -130,10 +134,11 @@ class PointTable:
         self._absent.difference_update(names)
         self._failed.difference_update(names)
         self.version += 1
-        for name in names:
-            self._why_null.pop(name, None)
-        for dependent in {each for name in names for each in self._dependencies.dependents.get(name, ())}:
-            self._explain(dependent)
+        if self._why_null:
+            for name in names:
+                self._why_null.pop(name, None)
+            for dependent in {each for name in names for each in self._dependencies.dependents.get(name, ())}:
+                self._explain(dependent)
         self._heartbeats.interrupt(names)
         if not self._layout.point_list.identity.isdisjoint(names):
             self._identity_doubt = Distrust.UNIDENTIFIED
