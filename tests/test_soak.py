@@ -1,0 +1,53 @@
+"""A short soak, and proof that its audit can fail."""
+
+import json
+from random import Random
+
+import pytest
+
+from benchmarks.soak.audit import Audit
+from benchmarks.soak.relay import SoakedRelay
+from benchmarks.soak.run import Soak
+from tests.support.plant import Message
+from tests.support.programs import needs
+from tests.support.wire import Request
+
+
+@needs("mosquitto")
+def test_short_soak(plant):
+    report = Soak(plant, seed=7, pause=0.4).run(5000)
+    assert report["findings"] == []
+    assert min(report["values"], report["transitions"], report["commands_written"]) > 5
+
+
+PULSE, GAP = {"type": "pulse", "point": "stepped"}, {"type": "gap"}
+
+
+def step(value, previous):
+    return {"type": "changed", "point": "step", "value": value, "previous": previous}
+
+
+@pytest.mark.parametrize(
+    ("events", "values", "writes", "findings"),
+    [
+        ([PULSE, step(1, 0), PULSE, step(2, 1)], {"left": 11 << 16, "scaled": 600, "energy": 1001}, [1], 0),
+        ([GAP, PULSE, step(2, 0)], {}, [1], 0),
+        ([PULSE, step(2, 0)], {}, [1], 1),
+        ([PULSE, step(1, 0), step(2, 1)], {}, [1], 1),
+        ([PULSE, step(1, 0)], {}, [1], 1),
+        ([GAP, step(2, 0)], {"left": 12 << 16, "scaled": 300, "energy": 0}, [1], 3),
+        ([GAP, step(2, 0)], {}, [1, 1], 1),
+        ([GAP, step(2, 0)], {}, [], 1),
+    ],
+)
+def test_audit_finds_what_it_is_for(events, values, writes, findings):
+    relay = SoakedRelay(1, Random(0))
+    relay.step, relay.writes = 2, [Request(0, 1, 16, values=[number]) for number in writes]
+    audit = Audit({"d1": relay})
+    payloads = [("event", event | {"id": seq, "seq": seq}) for seq, event in enumerate(events, 1)]
+    payloads += [("state/metering", {"values": values}), ("command/result", {"id": "1", "status": "succeeded"})]
+    for topic, payload in payloads:
+        audit.take(Message(0, f"relays/plant/d1/{topic}", json.dumps(payload).encode()))
+    audit.check_transitions()
+    audit.check_commands({1: 0})
+    assert len(audit.findings) == findings
