@@ -59,8 +59,8 @@ async def _demo(path: Path, arguments: argparse.Namespace) -> int:
             # The environment of a real gateway must not point this one at a real broker or state directory.
             site = load_site(path, use_environment=False)
             gateway = Gateway(site)
-            _print_introduction(path, site, gateway.topics.root)
-            async with _watching(site, gateway.topics.root) as view:
+            _print_introduction(path, site, gateway.outlet.topics.root)
+            async with _watching(site, gateway.outlet.topics.root) as view:
                 await gateway.start()
                 show = gateway.supervisor.start("demo", lambda: _show(board, view))
                 ends = [asyncio.create_task(event.wait()) for event in (stop, gateway.supervisor.crashed)]

@@ -26,5 +26,6 @@ class Station:
     store: Store
     desk: Desk
     uplink: Uplink
+    service_faults: Faults
     web_faults: Faults = field(default_factory=lambda: Faults(part="web"))
     started: float = field(default_factory=time)

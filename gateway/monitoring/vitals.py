@@ -68,7 +68,7 @@ def take_vitals(station: Station) -> Vitals:
     faults = [
         Fault("bus", bus.name, "its task makes no progress; restart the gateway") for bus in buses if bus.is_stalled
     ]
-    for part, own in (parts | {"web": station.web_faults}).items():
+    for part, own in (parts | {"web": station.web_faults, "service": station.service_faults}).items():
         faults += (Fault(part, None, text) for text in own.current)
     faults += (Fault("bus", bus.name, text) for bus in station.buses.values() for text in bus.faults.current)
     devices = (device for bus in station.buses.values() for device in bus.devices.values())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
@@ -67,7 +68,8 @@ def _quoted(default: object) -> object:
 
 def _compiled(pattern: object) -> re.Pattern[str]:
     try:
-        return re.compile(str(pattern))
+        with warnings.catch_warnings(action="ignore"):
+            return re.compile(str(pattern))
     except (re.error, OverflowError, RecursionError) as error:
         raise ValueError(f"is not a regular expression ({error}); correct it") from None
 

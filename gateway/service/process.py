@@ -44,6 +44,7 @@ class Process:
         await self._gateway.start()
         # What exists now lasts, so the collector need not walk through it again and again.
         gc.freeze()
+        gc.enable()
         site = self._gateway.site
         self._faults.log.info("started", version=__version__, id=site.settings.id, devices=len(site.devices))
         self._say_ready()
@@ -86,8 +87,10 @@ class Process:
             except _ReloadError as error:
                 outcome = "the reload failed, so the running configuration stays"
                 self._faults.log.error(outcome, cause=str(error), exc_info=error.__cause__)
+                self._gateway.faults.report("reload", "the configuration file is not the one running; `check` says why")
                 self._say_ready(f"The last reload failed: {str(error).splitlines()[0]}")
             else:
+                self._gateway.faults.clear("reload")
                 self._faults.log.info("reloaded", devices=len(site.devices))
                 self._say_ready()
             gc.unfreeze()
@@ -112,7 +115,7 @@ class Process:
             raise _ReloadError(repr(error)) from error
 
     async def _change_to(self, site: Site) -> None:
-        if _foundation(site) == _foundation(self._gateway.site):
+        if site.state_dir == self._gateway.site.state_dir:
             await self._gateway.apply(site)
         else:
             await self._replace(site)
@@ -169,9 +172,3 @@ def _load_aside(path: Path) -> Future[Site]:
 
     threading.Thread(target=load, name="load", daemon=True).start()
     return outcome
-
-
-def _foundation(site: Site) -> object:
-    """What `Gateway.apply` cannot change."""
-    sections = site.mqtt, site.settings.home_assistant, site.settings.web
-    return site.settings.id, site.state_dir, [section.model_dump() for section in sections]

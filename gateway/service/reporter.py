@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from time import monotonic, time
 
 from gateway.commands.arbiter import Arbiter
@@ -13,16 +13,15 @@ from gateway.mqtt.states import GroupState, plain_text
 from gateway.mqtt.topics import OFFLINE, ONLINE, Topics
 from gateway.mqtt.uplink import Uplink
 from gateway.polling.device import Device, News
-from gateway.profiles.point import Group
+from gateway.profiles.point import Group, Value
 from gateway.store.events import EventLog
 from gateway.store.store import Store, compact
 
 
 class Reporter:
-    def __init__(
-        self, settings: MqttSettings, topics: Topics, uplink: Uplink, store: Store, events: EventLog, arbiter: Arbiter
-    ) -> None:
-        self._settings, self._topics, self._uplink = settings, topics, uplink
+    """`redirect` comes before anything is published."""
+
+    def __init__(self, store: Store, events: EventLog, arbiter: Arbiter) -> None:
         self._store, self._events, self._arbiter = store, events, arbiter
         # What was last published, by device. A group is missing until its first read.
         self.states: dict[str, dict[Group, GroupState]] = {}
@@ -30,12 +29,22 @@ class Reporter:
         self.listeners: list[Callable[[Device, Group], None]] = []
         self._statuses: dict[str, str] = {}
 
-    def retained_topics(self, device: DeviceSetup) -> Iterator[str]:
-        yield self._topics.status(device.name)
+    @staticmethod
+    def retained_topics(device: DeviceSetup, settings: MqttSettings, topics: Topics) -> Iterator[str]:
+        yield topics.status(device.name)
         for group in device.groups:
-            yield self._topics.state(device.name, group)
-            for point in device.point_list.published[group] if self._settings.point_topics else ():
-                yield self._topics.point(device.name, device.point_list.labels[point.name])
+            yield topics.state(device.name, group)
+            for point in device.point_list.published[group] if settings.point_topics else ():
+                yield topics.point(device.name, device.point_list.labels[point.name])
+
+    def redirect(self, settings: MqttSettings, topics: Topics, uplink: Uplink) -> None:
+        """Publishes there from now on, beginning with all that stands."""
+        self._settings, self._topics, self._uplink = settings, topics, uplink
+        for name, status in self._statuses.items():
+            uplink.retain(topics.status(name), status)
+        for name, states in self.states.items():
+            for group, state in states.items():
+                self._retain(name, group, state, {})
 
     def attach(self, device: Device) -> None:
         self.states[device.name] = {}
@@ -56,12 +65,16 @@ class Reporter:
         state = states.get(group) or states.setdefault(group, GroupState(device.setup.point_list, group))
         if not state.update(device.table, settings.heartbeat, monotonic(), time()):
             return
-        self._uplink.retain(self._topics.state(device.name, group), lambda: compact(state.payload()), settings.qos)
-        for label, value in state.payload()["values"].items() if settings.point_topics else ():
-            if label not in before or before[label] != value:
-                self._uplink.retain(self._topics.point(device.name, label), plain_text(value), settings.qos)
+        self._retain(device.name, group, state, before)
         for listener in self.listeners:
             listener(device, group)
+
+    def _retain(self, name: str, group: Group, state: GroupState, before: Mapping[str, Value]) -> None:
+        qos = self._settings.qos
+        self._uplink.retain(self._topics.state(name, group), lambda: compact(state.payload()), qos)
+        for label, value in state.payload()["values"].items() if self._settings.point_topics else ():
+            if label not in before or before[label] != value:
+                self._uplink.retain(self._topics.point(name, label), plain_text(value), qos)
 
     def _notice(self, device: Device, news: News) -> None:
         name, point_list = device.name, device.setup.point_list

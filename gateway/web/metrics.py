@@ -15,7 +15,7 @@ from gateway.monitoring.vitals import Vitals
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PREFIX = "relay_gateway_"
-_FAULTY_PARTS = ("store", "mqtt", "commands", "bus", "device")
+_FAULTY_PARTS = ("service", "store", "mqtt", "commands", "bus", "device")
 _DEVICE_COUNTERS = (
     ("requests", "requests", "Requests sent."),
     ("timeouts", "timeouts", "Requests that got no reply."),

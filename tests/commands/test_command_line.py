@@ -96,7 +96,7 @@ def test_the_documented_acl(yard, monkeypatch, capsys):
     yard.plant.config["mqtt"] |= account
     yard.a.put({POSITION: 1})
     yard.launch()
-    until(lambda: yard.gateway.uplink.connection, "the gateway")
+    until(lambda: yard.gateway.outlet.uplink.connection, "the gateway")
 
     assert command(yard, "a", "open") == 1
     # The gateway's own password is out of an operator's reach.
@@ -111,4 +111,4 @@ def test_the_documented_acl(yard, monkeypatch, capsys):
     (folder / "mine").write_text("operator-pw\n")
     assert yard.a.writes == []
     assert command(yard, "a", "open", "--username", "operator", "--password-file", str(folder / "mine")) == 0
-    assert (yard.a.orders, yard.gateway.uplink.faults.current) == ([OPEN], [])
+    assert (yard.a.orders, yard.gateway.outlet.uplink.faults.current) == ([OPEN], [])

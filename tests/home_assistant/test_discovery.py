@@ -131,7 +131,7 @@ async def test_a_trip_outlasts_an_outage_and_a_restart(site):
     await site.start()
     await eventually(lambda: announced(site) and site.gateway.store.recall("feeder", "logs").get("trips"), "the start")
     link.state = "down"
-    await eventually(lambda: not site.gateway.uplink.connection, "the outage")
+    await eventually(lambda: not site.gateway.outlet.uplink.connection, "the outage")
     relay.trip("ground")
     await eventually(lambda: "device_time" in str(site.gateway.store.recall("feeder", "device")), "the record")
     await site.restart()

@@ -77,7 +77,7 @@ async def test_only_the_latest_state_waits_for_a_stalled_broker(site):
 
     broker.send_signal(signal.SIGSTOP)
     for number in range(5000):
-        site.gateway.uplink.retain("relays/plant/a/state/metering", lambda number=number: payload(number), 0)
+        site.gateway.outlet.uplink.retain("relays/plant/a/state/metering", lambda number=number: payload(number), 0)
         await asyncio.sleep(0)
     # The rest of what was built lies in the kernel's buffers.
     assert built["payloads"] < UNSENT_WINDOW + 1000
@@ -93,13 +93,13 @@ async def test_reconnecting_leaks_no_thread_and_no_descriptor(site, monkeypatch)
 
     monkeypatch.setattr(uplink, "LATEST_RETRY", 0.001)
     await site.start()
-    await site.gateway.uplink.connected()
+    await site.gateway.outlet.uplink.connected()
     await site.gateway.store.saved()
     threads, descriptors = in_use()
     gc.disable()
     try:
         for _ in range(50):
-            (await site.gateway.uplink.connected()).close(with_will=True)
+            (await site.gateway.outlet.uplink.connected()).close(with_will=True)
         await eventually(lambda: in_use()[0] <= threads and in_use()[1] <= descriptors, "them to be given back", 10)
     finally:
         gc.enable()

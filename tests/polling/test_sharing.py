@@ -45,7 +45,9 @@ def test_a_full_line_is_shared_by_weight_and_nothing_starves():
     taken = Counter(turns([Lane.STATUS, *WEIGHTS], 20000))
     rest = 20000 - taken[Lane.STATUS]
     assert rest == pytest.approx(8000, rel=0.02)
-    assert [taken[lane] for lane in WEIGHTS] == pytest.approx([rest * w / 143 for w in (64, 32, 32, 8, 4, 2, 1)], rel=0.05)
+    assert [taken[lane] for lane in WEIGHTS] == pytest.approx(
+        [rest * w / 143 for w in (64, 32, 32, 8, 4, 2, 1)], rel=0.05
+    )
 
 
 def test_opening_goes_first_but_a_flood_of_commands_hides_no_trip():

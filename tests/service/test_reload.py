@@ -93,6 +93,22 @@ def test_a_changed_broker_takes_over_and_the_old_one_is_told(service, plant, tmp
     assert "gap" not in [event["type"] for event in there.events("a")]
 
 
+def test_another_prefix_and_home_assistant_interrupt_no_bus(service, plant):
+    service.start()
+    service.begin_opening()
+    plant.config["mqtt"]["prefix"] = "moved"
+    plant.config["home_assistant"] = {"enabled": True}
+    service.reload()
+
+    def heard(topic):
+        return [message for message in plant.mqtt.messages[:] if message.topic == topic and message.payload]
+
+    until(lambda: heard("moved/plant/b/state/metering") and heard("homeassistant/device/plant/b/config"), "the move")
+    service.finish_opening()
+    assert until(lambda: heard("moved/plant/a/command/result"), "the result")[0].json()["status"] == "succeeded"
+    until(lambda: not retained(plant).under("b"), "the old topics to be cleared")
+
+
 def test_what_cannot_be_loaded_leaves_the_running_configuration(service, plant):
     service.start()
     request = service.begin_opening()

@@ -25,7 +25,7 @@ async def test_a_taken_port_is_named():
 
 async def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "amqtt.broker", None)
-    with pytest.raises(StartError, match=r"relay-gateway\[demo\]"):
+    with pytest.raises(StartError, match=r"pip install .*\[demo\]"):
         async with embedded_broker():
             pass
 
