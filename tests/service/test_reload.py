@@ -103,7 +103,7 @@ def test_another_prefix_and_home_assistant_interrupt_no_bus(service, plant):
     def heard(topic):
         return [message for message in plant.mqtt.messages[:] if message.topic == topic and message.payload]
 
-    until(lambda: heard("moved/plant/b/state/metering") and heard("homeassistant/device/plant/b/config"), "the move")
+    until(lambda: heard("moved/plant/b/state/status") and heard("homeassistant/device/plant/b/config"), "the move")
     service.finish_opening()
     assert until(lambda: heard("moved/plant/a/command/result"), "the result")[0].json()["status"] == "succeeded"
     until(lambda: not retained(plant).under("b"), "the old topics to be cleared")
