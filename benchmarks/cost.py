@@ -9,7 +9,9 @@ from gateway.config.settings import Limits
 from gateway.simulator.lineup import ONE_OF_EACH
 from gateway.store.events import EventLog
 from gateway.store.store import Store
-from tests.support.plant import ROOT, free_port, until
+from tests.support.loopback import free_port
+from tests.support.plant import ROOT
+from tests.support.waiting import until
 
 
 def site(plant, seconds=20, lines=20):

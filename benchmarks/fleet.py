@@ -9,7 +9,8 @@ from random import Random
 
 from benchmarks.sites import SimulatedLines
 from gateway.profiles.loader import shipped_names
-from tests.support.plant import GATEWAY, until
+from tests.support.plant import GATEWAY
+from tests.support.waiting import until
 
 _TRIP_EVERY, _OUTAGE = 4.0, 10.0
 

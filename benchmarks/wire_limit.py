@@ -7,7 +7,8 @@ from functools import cache
 from random import Random
 
 from benchmarks.sites import plain_line, plain_profile
-from tests.support.plant import ROOT, until
+from tests.support.plant import ROOT
+from tests.support.waiting import until
 from tests.support.wire import Device
 
 

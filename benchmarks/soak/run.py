@@ -13,7 +13,9 @@ import yaml
 from benchmarks.sites import process_status, resident_mb
 from benchmarks.soak.audit import Audit
 from benchmarks.soak.relay import PROFILE, SoakedRelay
-from tests.support.plant import Subscriber, free_port, until
+from tests.support.loopback import free_port
+from tests.support.plant import Subscriber
+from tests.support.waiting import until
 from tests.support.wire import crc
 
 _DAMAGE = (

@@ -85,6 +85,8 @@ class SimulatedRelay(Slave):
 
     def trip(self, cause: str | None = None) -> Fault:
         """A fault, by default any of `trip_causes`. The breaker is open when this returns."""
+        if cause and cause not in self.trip_causes:
+            raise ValueError(f"{self.profile.name} trips on {', '.join(self.trip_causes)}, and not on {cause}")
         self.advance(self.clock())
         fault = self.load.fault(cause or self.random.choice(self.trip_causes))
         self.is_tripped = True

@@ -5,7 +5,8 @@ import subprocess
 import urllib.request
 from pathlib import Path
 
-from tests.support.plant import GATEWAY, until
+from tests.support.plant import GATEWAY
+from tests.support.waiting import until
 
 
 def test_demo_shows_values_and_a_trip_and_takes_the_commands_that_it_suggests(tmp_path):

@@ -15,7 +15,9 @@ import yaml
 from gateway.cli import command as module
 from gateway.cli import main
 from tests.commands.yard import CLOSE, OPEN, POSITION, REMOTE
-from tests.support.plant import MOSQUITTO, ROOT, is_listening, until
+from tests.support.loopback import is_listening
+from tests.support.plant import MOSQUITTO, ROOT
+from tests.support.waiting import until
 
 
 def command(yard, *words):

@@ -10,7 +10,7 @@ import pytest
 
 from gateway.store.database import Database
 from tests.commands.yard import ARM, CLOSE, OPEN, ORDER, PASSWORD, POSITION, READY, RELEASE, SIGN_OFF, needs_open
-from tests.support.plant import until
+from tests.support.waiting import until
 from tests.support.wire import parse
 
 

@@ -13,7 +13,7 @@ from gateway.commands.moments import Moment
 from gateway.config.settings import Limits
 from gateway.store.store import Store
 from tests.commands.yard import OPEN
-from tests.support.plant import until
+from tests.support.waiting import until
 
 FLOOD = 600
 KINDS = {

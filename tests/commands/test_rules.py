@@ -6,7 +6,8 @@ import pytest
 
 from gateway.documents.errors import DocumentError
 from tests.commands.yard import ARM, CLOCK, CLOSE, OPEN, PERMIT, POSITION, READY, REMOTE, TRIPPED, needs_open
-from tests.support.plant import ROOT, until
+from tests.support.plant import ROOT
+from tests.support.waiting import until
 
 
 def test_the_first_reason_that_applies_is_given(yard):

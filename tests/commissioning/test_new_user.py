@@ -6,7 +6,8 @@ from contextlib import contextmanager
 import pytest
 import yaml
 
-from tests.support.plant import GATEWAY, until
+from tests.support.plant import GATEWAY
+from tests.support.waiting import until
 
 
 @contextmanager

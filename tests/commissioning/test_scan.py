@@ -21,7 +21,8 @@ from gateway.config.loader import load_site
 from gateway.modbus.ports import SerialPort, TcpPort
 from gateway.modbus.requests import Table
 from gateway.profiles.loader import shipped_names
-from tests.support.plant import GATEWAY, until
+from tests.support.plant import GATEWAY
+from tests.support.waiting import until
 from tests.support.wire import TcpBuses, parse
 
 KNOWN_LINE = ("--baud", 19200, "--parity", "even", "--framing", "rtu")

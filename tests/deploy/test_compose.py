@@ -4,7 +4,6 @@ import json
 import os
 import queue
 import re
-import socket
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -15,19 +14,16 @@ import pytest
 import yaml
 
 from gateway.config.loader import load_site
-from tests.support.plant import GATEWAY, is_listening, until
+from tests.support.loopback import free_port, is_listening
+from tests.support.plant import GATEWAY
 from tests.support.programs import needs
+from tests.support.waiting import until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
 PASSWORDS = {"gateway": "0042", "operator": "-c a:b $HOME \\n 'é", "viewer": "look only"}
 COMMAND = "relays/plant/feeder-1/command"
 NOT_AUTHORIZED = "Not authorized"
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as reserved:
-        return reserved.getsockname()[1]
 
 
 class Client:

@@ -12,7 +12,7 @@ from gateway.mqtt.home_assistant.names import Names
 from gateway.profiles.loader import shipped_names
 from gateway.profiles.point import Group
 from tests.support.discovery import components
-from tests.support.live_site import eventually
+from tests.support.waiting import eventually
 
 FEEDER = "homeassistant/device/plant/feeder/config"
 NAMES = st.text("a_-5fü {", min_size=1, max_size=4)

@@ -9,7 +9,7 @@ from jsonschema import Draft202012Validator
 from gateway.documents.tree import read_yaml
 from gateway.profiles.loader import SHIPPED
 from gateway.schemas import generated
-from tests.support.live_site import eventually
+from tests.support.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = """

@@ -4,10 +4,10 @@ from structlog.testing import capture_logs
 from gateway.mqtt import courier, uplink
 from gateway.mqtt.dial import Dialler
 from gateway.store.store import Kind
-from tests.support.live_site import eventually
 from tests.support.plant import Subscriber
 from tests.support.programs import needs
 from tests.support.secure_broker import PASSWORD, SecureBroker
+from tests.support.waiting import eventually
 
 pytestmark = [needs("openssl"), needs("mosquitto"), needs("mosquitto_passwd")]
 

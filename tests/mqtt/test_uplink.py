@@ -10,9 +10,9 @@ from gateway.mqtt import uplink
 from gateway.mqtt.connection import UNSENT_WINDOW
 from gateway.mqtt.dial import Dialler
 from gateway.simulator.broker import embedded_broker
-from tests.support.live_site import eventually
 from tests.support.plant import Subscriber
 from tests.support.programs import needs
+from tests.support.waiting import eventually
 
 
 @needs("mosquitto")

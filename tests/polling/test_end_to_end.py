@@ -1,6 +1,6 @@
 """The gateway as a process, with real lines and a real broker."""
 
-from tests.support.plant import until
+from tests.support.waiting import until
 from tests.support.wire import Device
 
 PROFILE = {

@@ -10,7 +10,8 @@ import pytest
 
 from gateway.profiles.loader import load_profile
 from gateway.simulator.families import simulate
-from tests.support.plant import Plant, until
+from tests.support.plant import Plant
+from tests.support.waiting import until
 from tests.support.wire import Device
 
 BREAKER, CRADLE, PROTECTION, METER = 0, 50, 100, 200

@@ -7,7 +7,8 @@ from contextlib import suppress
 import pytest
 import yaml
 
-from tests.support.plant import GATEWAY, until
+from tests.support.plant import GATEWAY
+from tests.support.waiting import until
 from tests.support.wire import Device
 
 POSITION, CURRENT, TRIP, OPERATE = 0, 1, 2, 10

@@ -12,7 +12,8 @@ from gateway.polling.bus import Bus
 from gateway.service.gateway import Gateway
 from gateway.web import server
 from tests.support.plant import Subscriber
-from tests.support.station import eventually, rig_of
+from tests.support.station import rig_of
+from tests.support.waiting import eventually
 
 WITHOUT_WEB = """
 import asyncio, pathlib, sys

@@ -8,7 +8,8 @@ import sys
 import pytest
 import yaml
 
-from tests.support.plant import GATEWAY, until
+from tests.support.plant import GATEWAY
+from tests.support.waiting import until
 
 # The real program, but that `fault` happens once the file `now` exists.
 SABOTEUR = """

@@ -3,7 +3,8 @@
 import os
 import signal
 
-from tests.support.plant import Broker, Subscriber, until
+from tests.support.plant import Broker, Subscriber
+from tests.support.waiting import until
 
 
 def retained(plant):

@@ -136,6 +136,12 @@ def test_the_breaker_takes_time_to_open_and_then_carries_nothing(relay):
     assert relay.get("work") == work
 
 
+def test_a_cause_that_the_relay_lacks_trips_nothing(relay):
+    with pytest.raises(ValueError, match="and not on differential"):
+        relay.trip("differential")
+    assert relay.get("tripped") is False
+
+
 def test_a_trip_latches_and_blocks_closing_until_it_is_reset(relay):
     relay.trip("ground")
     ask(relay, CLOSE)

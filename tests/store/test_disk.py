@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from tests.support.plant import until
+from tests.support.waiting import until
 from tests.support.wire import Device
 
 POINTS = {"count": {"table": "input", "address": 0, "group": "status"}, "amps": {"table": "input", "address": 1}}

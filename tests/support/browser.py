@@ -10,8 +10,8 @@ import time
 
 import aiohttp
 
-from tests.support.plant import is_listening
-from tests.support.station import eventually, free_port
+from tests.support.loopback import free_port, is_listening
+from tests.support.waiting import eventually
 
 FLAGS = [
     "--headless",

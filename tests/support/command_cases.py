@@ -8,7 +8,8 @@ from random import Random
 
 from gateway.profiles.loader import load_profile
 from gateway.simulator.families import simulate
-from tests.support.plant import Plant, until
+from tests.support.plant import Plant
+from tests.support.waiting import until
 from tests.support.wire import WRITES, Device
 
 BUSY = 6

@@ -3,7 +3,6 @@
 import asyncio
 from contextlib import AsyncExitStack
 from random import Random
-from time import monotonic
 
 import yaml
 
@@ -13,14 +12,7 @@ from gateway.simulator.line import Line
 from gateway.simulator.lineup import bus_settings, line_up, relays_of
 from gateway.simulator.ports import serve_tcp
 from tests.support.plant import Subscriber
-
-
-async def eventually(condition, what, seconds=30):
-    deadline = monotonic() + seconds
-    while not (result := condition()):
-        assert monotonic() < deadline, f"waited {seconds} s for {what}"
-        await asyncio.sleep(0.02)
-    return result
+from tests.support.waiting import eventually
 
 
 class LiveSite(AsyncExitStack):

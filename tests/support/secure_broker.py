@@ -5,7 +5,9 @@ import signal
 import socket
 import subprocess
 
-from tests.support.plant import MOSQUITTO, is_listening, until
+from tests.support.loopback import is_listening
+from tests.support.plant import MOSQUITTO
+from tests.support.waiting import until
 
 PASSWORD = "0042 s3cret"
 

@@ -1,10 +1,7 @@
 """A gateway with its status page, in the test's own event loop, polling simulated relays."""
 
-import asyncio
 import contextlib
-import inspect
 import socket
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
@@ -17,22 +14,8 @@ from gateway.service.gateway import Gateway
 from gateway.simulator.line import Line
 from gateway.simulator.lineup import bus_settings, line_up, relays_of
 from gateway.simulator.ports import serve_pty
-from tests.support.plant import is_listening
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as reserved:
-        return reserved.getsockname()[1]
-
-
-async def eventually(condition, what, seconds=30):
-    deadline = time.monotonic() + seconds
-    while True:
-        result = condition()
-        if result := await result if inspect.isawaitable(result) else result:
-            return result
-        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        await asyncio.sleep(0.05)
+from tests.support.loopback import free_port, is_listening
+from tests.support.waiting import eventually
 
 
 @dataclass

@@ -97,7 +97,7 @@ class Tpu(TpuCard):
             self._show_demand(afresh=self._demand_at is None)
 
     def show_trip(self, fault: Fault) -> None:
-        element, code, relay_time = _ELEMENTS.get(fault.cause, _ELEMENTS["differential"])
+        element, code, relay_time = _ELEMENTS[fault.cause]
         is_differential, clear_time = element == "trip_differential", relay_time + self.operating_time
         faulted = [i for i in range(3) if fault.currents[i] > 1.1 * self.load.currents[i]]
         self.fill({f"{element}_sealed_in": True, **{f"target_{PHASES[i]}": True for i in faulted}})
