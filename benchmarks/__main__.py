@@ -27,7 +27,7 @@ def main():
     parser = argparse.ArgumentParser(
         "python -m benchmarks", epilog=f"scenarios:\n{listing}", formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all, which takes about 20 minutes")
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all, which takes about 30 minutes")
     names = parser.parse_args().scenarios or list(SCENARIOS)
     if unknown := set(names) - SCENARIOS.keys():
         parser.error(f"no scenario is called {', '.join(sorted(unknown))}")

@@ -12,13 +12,16 @@ from gateway.profiles.loader import shipped_names
 from tests.support.plant import GATEWAY
 from tests.support.waiting import until
 
-_TRIP_EVERY, _OUTAGE = 4.0, 10.0
+_TRIP_EVERY, _OUTAGE = 10.0, 10.0
 
 
-def fleet(plant, seconds=400, settling=150):
-    """The twelve lines run side by side in one gateway. One relay on each trips every few seconds."""
+def fleet(plant, seconds=900, settling=150):
+    """The twelve lines run side by side in one gateway. One relay on each trips every ten seconds."""
     lines = SimulatedLines(plant)
     buses = {profile: lines.add([f"{profile}:1-16"]) for profile in shipped_names()}
+    # One thread plays all 192. Were their loads to drift twice a second, it would answer late.
+    for relay in lines.relays.values():
+        relay.metering_period = 60
     plant.start()
     checked = subprocess.check_output([*GATEWAY, "check", "--json", "-c", plant.folder / "gateway.yaml"])
     until(lambda: len({m.topic for m in plant.mqtt.messages[:] if "/state/status" in m.topic}) == 192, "status", 120)

@@ -14,7 +14,7 @@ from gateway.modbus.errors import NotSentError, PortError
 from gateway.modbus.link import Link
 from gateway.polling.agenda import LANES, Agendas
 from gateway.polling.device import Device
-from gateway.polling.errands import Errand, Job
+from gateway.polling.errands import Errand, Job, SummaryPoll
 from gateway.polling.rounds import OnGroup, Rounds
 from gateway.polling.scheduler import Lane, Scheduler
 from gateway.profiles.point import Group
@@ -100,7 +100,7 @@ class Bus:
         transactions = self.link.transactions
         await errand.step()
         spent = monotonic() - now
-        self._scheduler.spent(lane, spent)
+        self._scheduler.spent(lane, spent, is_follow_up=isinstance(errand, SummaryPoll) and errand.is_following_up)
         self._busy += spent
         if self.link.transactions == transactions:
             await asyncio.sleep(0)

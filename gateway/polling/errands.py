@@ -203,19 +203,22 @@ class SummaryPoll(Poll):
         assert device.profile.header.summary
         self._summary, self._brief = device.profile.header.summary, brief
         self._full_due = -math.inf
+        self._has_moved = False
+        self.is_following_up = False  # this sweep reads all of the group because the summary has just moved
 
     def restart(self) -> None:
         self._full_due = -math.inf
         super().restart()
 
     def hurry(self) -> None:
-        self._full_due = -math.inf
+        self._full_due, self._has_moved = -math.inf, True
         super().hurry()
 
     def _choose_needs(self, now: float) -> Needs:
         table, summary = self._device.table, self._summary
         is_active = summary.active is not None and table.evaluate(summary.active)
         is_blind = any(table.is_refused(name) for name in summary.points)
+        self.is_following_up, self._has_moved = self._has_moved, False
         if now < self._full_due and not is_active and not is_blind:
             return self._brief
         self._full_due = next_on_grid(now, summary.refresh, self._phase)

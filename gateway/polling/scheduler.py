@@ -35,6 +35,9 @@ WEIGHTS = {
     Lane.SETTINGS: 2,
     Lane.DETAIL: 1,
 }
+# The reads that follow a trip come out of their share, since one trip often brings another. So that none
+# starves, a turn pays off at most this many times its own length, and only so many seconds are remembered.
+_PAYBACK, _MOST_UNPAID = 3, 2.0
 # They go before a status poll that is due only once they are this late.
 SLACK = 0.1
 # Commands that have kept the line for this long take turns with polls, so that a flood hides no trip.
@@ -55,6 +58,7 @@ class Scheduler(Generic[E]):
         self._served = dict.fromkeys(WEIGHTS, 0.0)  # line time over weight
         self._level = 0.0
         self._owed_to_status = 0.0
+        self._unpaid = 0.0
         self._taken_by_commands = 0.0
         self._polled_last = True
 
@@ -77,19 +81,23 @@ class Scheduler(Generic[E]):
         """It stays in its place until it is put somewhere else."""
         lane = self._lane(now) if min(self._earliest) <= now else None
         if lane is None:
-            self._taken_by_commands = self._owed_to_status = 0.0
+            self._taken_by_commands = self._owed_to_status = self._unpaid = 0.0
             return None
         waiting = self._waiting[lane]
         return min(waiting, key=waiting.__getitem__), lane
 
-    def spent(self, lane: Lane, seconds: float) -> None:
+    def spent(self, lane: Lane, seconds: float, *, is_follow_up: bool = False) -> None:
         self._polled_last = lane >= Lane.STATUS
         taken = self._taken_by_commands + (seconds if lane <= Lane.COMMAND else -seconds)
         self._taken_by_commands = min(max(0.0, taken), 2 * COMMAND_BURST)
-        if lane is Lane.STATUS:
+        if lane is Lane.URGENT or is_follow_up:
+            self._unpaid = min(_MOST_UNPAID, self._unpaid + seconds)
+        elif lane is Lane.STATUS:
             self._owed_to_status = max(-seconds, self._owed_to_status - seconds)
         elif lane in WEIGHTS:
-            self._owed_to_status += seconds * (1 - BACKGROUND_SHARE) / BACKGROUND_SHARE
+            paid = min(self._unpaid, _PAYBACK * seconds)
+            self._unpaid -= paid
+            self._owed_to_status += (seconds + paid) * (1 - BACKGROUND_SHARE) / BACKGROUND_SHARE
             # A lane that has been idle has no credit for that.
             self._level = max(self._level, self._served[lane])
             self._served[lane] = self._level + seconds / WEIGHTS[lane]

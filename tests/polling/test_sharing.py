@@ -1,11 +1,16 @@
 """How a line's time is shared, under a simulated clock."""
 
+import math
 from collections import Counter
 from itertools import pairwise
+from random import Random
+from statistics import mean
 from unittest.mock import Mock
 
 import pytest
 
+from gateway.polling.agenda import Agendas
+from gateway.polling.forecast import forecast
 from gateway.polling.scheduler import WEIGHTS, Lane, Scheduler
 from tests.support.readings import profile_of
 from tests.support.virtual_line import relay, setup
@@ -48,6 +53,36 @@ def test_a_full_line_is_shared_by_weight_and_nothing_starves():
     assert [taken[lane] for lane in WEIGHTS] == pytest.approx(
         [rest * w / 143 for w in (64, 32, 32, 8, 4, 2, 1)], rel=0.05
     )
+
+
+def test_the_records_of_trips_take_their_time_from_metering_but_never_stop_it():
+    def shares(urgent_turns_in_100):
+        scheduler, taken = Scheduler(), Counter()
+        for lane in (Lane.STATUS, Lane.METERING):
+            scheduler.put(lane.name, lane, 0)
+        for step in range(10000):
+            scheduler.put("record", Lane.URGENT, 0 if step % 100 < 2 * urgent_turns_in_100 else math.inf)
+            taken[lane := scheduler.choose(1 + step / 50)[1]] += 1
+            scheduler.spent(lane, 0.02)
+        return [taken[lane] / 10000 for lane in (Lane.URGENT, Lane.STATUS, Lane.METERING)]
+
+    assert shares(20) == pytest.approx([0.2, 0.6, 0.2], abs=0.01)
+    assert shares(50) == pytest.approx([0.5, 0.43, 0.07], abs=0.01)
+
+
+@pytest.mark.parametrize("change_every", [1, 5])
+def test_trip_latency_is_as_forecast_however_often_summaries_move(line, change_every):
+    points = {f"word_{a}": {"address": a, "group": "status"} for a in (10, 20, 30, 40, 50)}
+    points |= {f"current_{a}": {"address": a} for a in (200, 300, 400, 500)}
+    units = start(line, 16, profile_of(points, summary={"points": ["word_10"], "refresh": "10s"}))
+    line.run(20)
+    random, latencies = Random(1), []
+    for turn in range(1, 121):
+        unit, since = turn * 7 % 16 + 1, line.loop.time()
+        units[unit].set({"input": {10: turn}})
+        requests = line.run(change_every + random.random())
+        latencies.append(next(r.time for r in requests if (r.unit, r.address) == (unit, 10)) - since)
+    assert mean(latencies) == pytest.approx(forecast(line.bus.setup, Agendas()).trip_latency, rel=0.15)
 
 
 def test_opening_goes_first_but_a_flood_of_commands_hides_no_trip():
