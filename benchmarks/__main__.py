@@ -3,10 +3,12 @@
 import argparse
 import json
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.cost import backlog, shipped_32, shipped_320, site
 from benchmarks.fleet import fleet
+from benchmarks.sites import stolen_seconds
 from benchmarks.wire_limit import open_when_saturated, sweep, trip, trip_with_dead
 from tests.support.plant import MOSQUITTO, Plant
 
@@ -35,7 +37,10 @@ def main():
         parser.error("the figures are for Mosquitto, which is not installed")
     for name in names:
         with tempfile.TemporaryDirectory() as folder, Plant(Path(folder)) as plant:
-            print(name, json.dumps(rounded(SCENARIOS[name](plant))), flush=True)
+            began, stolen = time.monotonic(), stolen_seconds()
+            figures = SCENARIOS[name](plant)
+            figures["cores_stolen"] = (stolen_seconds() - stolen) / (time.monotonic() - began)
+            print(name, json.dumps(rounded(figures)), flush=True)
 
 
 main()
