@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from gateway.caching import cache_while_alive
 from gateway.events.transitions import is_within
 from gateway.points.table import PointTable
 from gateway.profiles.point import Group, Value
@@ -22,7 +22,7 @@ class _Shape(NamedTuple):
     deadbands: tuple[tuple[int, float], ...]
 
 
-@lru_cache(maxsize=512)
+@cache_while_alive
 def _shape(point_list: PointList, group: Group) -> _Shape:
     points = point_list.published[group]
     names = tuple(point.name for point in points)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
+from gateway.caching import cache_while_alive
 from gateway.modbus import requests
 from gateway.modbus.requests import Request
 from gateway.points.blocks import Block
@@ -13,7 +12,7 @@ from gateway.profiles.point import Group
 _ENOUGH = 3
 
 
-@lru_cache(maxsize=256)
+@cache_while_alive
 def harmless_reads(planner: Planner, unit_offset: int) -> tuple[Request, ...]:
     """A few short ones whose replies look different. Whole values come first: some devices refuse half of one."""
     layout, urgency = planner.layout, list(Group)

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
+from gateway.caching import cache_while_alive
 from gateway.config.site import DeviceSetup
 from gateway.events.transitions import EventBody
 from gateway.profiles.point import Group
@@ -39,7 +39,7 @@ class Trip:
         return {**known, "cause": UNKNOWN, **self.details}
 
 
-@lru_cache(maxsize=512)
+@cache_while_alive
 def _causes(point_list: PointList) -> dict[str, str]:
     """By label, what each latched trip flag says of the cause."""
     points = (point_list.profile.points[name] for name in point_list.reported)
@@ -52,7 +52,7 @@ def _causes(point_list: PointList) -> dict[str, str]:
     }
 
 
-@lru_cache(maxsize=512)
+@cache_while_alive
 def _flags(point_list: PointList) -> dict[str, str]:
     """By label, the names of the points whose rising is a trip."""
     for name in ("tripped", "trip"):
