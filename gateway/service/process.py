@@ -93,7 +93,9 @@ class Process:
                 self._gateway.faults.clear("reload")
                 self._faults.log.info("reloaded", devices=len(site.devices))
                 self._say_ready()
+            # What was replaced is full of cycles, and would otherwise lie about until a full collection is due.
             gc.unfreeze()
+            gc.collect()
 
     async def _load(self) -> Site | None:
         """None if the service is to end first."""

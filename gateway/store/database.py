@@ -111,6 +111,8 @@ class Database:
                 # A power cut must not take back an event or a command that was called saved.
                 connection.execute("PRAGMA synchronous = FULL")
                 connection.execute("PRAGMA journal_size_limit = 4000000")
+                # Rows are added at one end and dropped at the other, so a larger cache would hold only idle pages.
+                connection.execute("PRAGMA cache_size = -512")
                 for number, script in enumerate(MIGRATIONS[version:], version + 1):
                     connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
             except BaseException:
