@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 from collections.abc import Awaitable, Callable
+from functools import cached_property
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from gateway.modbus.link import Link
 from gateway.polling.agenda import LANES, Agendas
 from gateway.polling.device import Device
 from gateway.polling.errands import Errand, Job, SummaryPoll
+from gateway.polling.forecast import forecast
 from gateway.polling.rounds import OnGroup, Rounds
 from gateway.polling.scheduler import Lane, Scheduler
 from gateway.profiles.point import Group
@@ -25,6 +27,7 @@ _LONGEST_SLEEP = 1.0
 _STALLED_AFTER = 15.0
 _OVERLOADED_ABOVE = 0.9
 _RECOVERED_AFTER = 60.0
+_LONGEST_RUSH = 60.0  # first reads and a trip's records fill any line for a while
 
 
 class Bus:
@@ -39,6 +42,7 @@ class Bus:
         self._alarm: asyncio.Future[None] | None = None
         self._is_stopping = self._is_cut_off = False
         self._busy, self._reviewed_at, self._slowed_at = 0.0, monotonic(), -math.inf
+        self._had_room_at, self._shared_agendas = monotonic(), agendas
         self.agendas = {device.name: agendas.of(setup, device) for device in setup.devices}
         self.devices = {d.name: Device(d, self.agendas[d.name].planner, self.link) for d in setup.devices}
         # Polls are spread out to keep status from waiting. With no status, reading in one go takes less CPU.
@@ -138,6 +142,10 @@ class Bus:
         finally:
             timer.cancel()
 
+    @cached_property
+    def _overbooked(self) -> bool:
+        return bool(forecast(self.setup, self._shared_agendas).slowdowns)
+
     def _review(self, now: float) -> None:
         self.load = min(1.0, self._busy / (now - self._reviewed_at))
         self._busy, self._reviewed_at = 0.0, now
@@ -147,8 +155,9 @@ class Bus:
             self._slowed_at = now
         # A period of 0 keeps the line full for ever, overloaded or not.
         if self.load < _OVERLOADED_ABOVE or now - self._slowed_at > _RECOVERED_AFTER:
+            self._had_room_at = now
             self.faults.clear("load", "the line is no longer overloaded")
-        elif slowed and not self.faults.has("load"):
+        elif slowed and not self.faults.has("load") and (now - self._had_room_at > _LONGEST_RUSH or self._overbooked):
             groups = ", ".join(group for group in Group if group in slowed)
             remedy = "lengthen the periods, raise the baud rate or split the line; `check` shows the load"
             self.faults.report("load", f"the line is overloaded, so these are read less often: {groups}; {remedy}")

@@ -119,6 +119,17 @@ def test_overload_slows_the_least_urgent_and_says_so_once(line):
     assert (log.warning.call_count, log.info.call_count) == (1, 0)
 
 
+def test_a_passing_rush_is_no_overload_but_slow_devices_are(line):
+    start(line, 4, status=0.25, metering=1)
+    log = line.bus.faults.log = Mock()
+    for seconds, warnings in ((20, 0), (80, 1)):
+        line.tamper = lambda request, frame: [(0.05, frame)]
+        line.run(seconds)
+        line.tamper = lambda request, frame: [(0, frame)]
+        line.run(20)
+        assert log.warning.call_count == warnings
+
+
 def test_a_dead_device_costs_little_and_is_probed_every_ten_seconds(line):
     units = start(line, 4, status=0)
     healthy = len(gaps(line.run(60), 1)) * 4 / 3
