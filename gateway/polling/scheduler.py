@@ -90,7 +90,8 @@ class Scheduler(Generic[E]):
         self._polled_last = lane >= Lane.STATUS
         taken = self._taken_by_commands + (seconds if lane <= Lane.COMMAND else -seconds)
         self._taken_by_commands = min(max(0.0, taken), 2 * COMMAND_BURST)
-        if lane is Lane.URGENT or is_follow_up:
+        # Follow-ups that go on and on count as ordinary status, or what is owed to status would never be paid.
+        if lane is Lane.URGENT or (is_follow_up and self._unpaid < _MOST_UNPAID):
             self._unpaid = min(_MOST_UNPAID, self._unpaid + seconds)
         elif lane is Lane.STATUS:
             self._owed_to_status = max(-seconds, self._owed_to_status - seconds)

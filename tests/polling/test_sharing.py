@@ -151,6 +151,13 @@ def test_a_chattering_summary_does_not_starve_other_devices(line):
     assert len(gaps(line.run(10), 2, 10)) >= 38
 
 
+def test_a_summary_that_moves_on_every_poll_does_not_stop_metering(line):
+    points = {"count": {"address": 10, "group": "status"}, "current": {"address": 200}}
+    units = start(line, 1, profile_of(points, summary={"points": ["count"]}))
+    units[1].on_request = lambda _: units[1].set({"input": {10: len(line.requests)}})
+    assert len(gaps(line.run(60), 1, 200)) >= 28
+
+
 def test_a_block_that_is_never_answered_costs_little_and_comes_back(line):
     start(line, 2, status=0.25, metering=0.25)
     line.tamper = lambda request, frame: [] if (request.unit, request.address) == (1, 300) else [(0, frame)]
